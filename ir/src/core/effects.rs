@@ -1,0 +1,82 @@
+//! Upper bounds on the operations that code performs.
+
+use crate::typed::EffectId;
+use smallvec::SmallVec;
+
+/// The last bit of `skips`, which stands for that many handlers or any more.
+const FAR: u32 = 1 << 31;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Use {
+    effect: EffectId,
+    is_scoped: bool,
+    /// Bit `n` is set if an operation may pass `n` handlers of its effect by.
+    skips: u32,
+}
+
+/// Which effects are performed, by scoped or algebraic operations, and past how many of their handlers.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Effects(SmallVec<[Use; 2]>);
+
+impl Effects {
+    /// Adds operations that pass `skip` handlers by, or any number of them.
+    pub fn add(&mut self, effect: EffectId, is_scoped: bool, skip: Option<usize>) {
+        let skips = skip.map_or(u32::MAX, |skip| 1 << skip.min(31));
+        self.insert(Use { effect, is_scoped, skips });
+    }
+
+    fn insert(&mut self, new: Use) {
+        match self.0.binary_search_by_key(&(new.effect, new.is_scoped), |old| (old.effect, old.is_scoped)) {
+            Ok(at) => self.0[at].skips |= new.skips,
+            Err(at) => self.0.insert(at, new),
+        }
+    }
+
+    pub fn include(&mut self, other: &Effects) {
+        other.0.iter().for_each(|&new| self.insert(new));
+    }
+
+    /// What both bounds allow.
+    pub fn intersection(&self, other: &Effects) -> Effects {
+        let narrowed = self.0.iter().filter_map(|mine| {
+            let theirs = other.0.iter().find(|it| (it.effect, it.is_scoped) == (mine.effect, mine.is_scoped))?;
+            Some(Use { skips: mine.skips & theirs.skips, ..*mine }).filter(|both| both.skips != 0)
+        });
+        Effects(narrowed.collect())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn mentions(&self, effect: EffectId) -> bool {
+        self.0.iter().any(|it| it.effect == effect)
+    }
+
+    pub fn has_scoped(&self) -> bool {
+        self.0.iter().any(|it| it.is_scoped)
+    }
+
+    /// Each effect, whether by scoped operations, and the one number of handlers passed by if there is only one.
+    pub fn iter(&self) -> impl Iterator<Item = (EffectId, bool, Option<usize>)> {
+        self.0.iter().map(|it| {
+            let is_exact = it.skips.is_power_of_two() && it.skips != FAR;
+            (it.effect, it.is_scoped, is_exact.then(|| it.skips.trailing_zeros() as usize))
+        })
+    }
+
+    /// As seen from outside a handler of `effect`.
+    pub fn leave_handler(&mut self, effect: EffectId) {
+        for it in self.0.iter_mut().filter(|it| it.effect == effect) {
+            it.skips = it.skips >> 1 | it.skips & FAR;
+        }
+        self.0.retain(|it| it.skips != 0);
+    }
+
+    /// As seen from outside a mask of `effect`.
+    pub fn leave_mask(&mut self, effect: EffectId) {
+        for it in self.0.iter_mut().filter(|it| it.effect == effect) {
+            it.skips = it.skips << 1 | it.skips & FAR;
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! Walks over the atoms, callees and blocks of core functions.
+
+use super::{Atom, BlockId, End, Expr, FuncId, Function, Var};
+use smallvec::SmallVec;
+
+/// Defines a walk twice: over shared references and over mutable ones.
+macro_rules! walks {
+    ($atoms:ident, $callees:ident, $iter:ident $(, $mutable:tt)?) => {
+        impl Expr {
+            pub fn $atoms(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? Atom)) {
+                match self {
+                    Expr::Prim(_, args) | Expr::Ctor(_, args) | Expr::Call(_, args) => args.$iter().for_each(visit),
+                    Expr::Closure(thunk) => thunk.captures.$iter().for_each(visit),
+                    Expr::Apply(apply) => {
+                        visit(&$($mutable)? apply.closure);
+                        apply.context.$iter().chain(apply.args.$iter()).for_each(visit);
+                    }
+                    Expr::Op(perform) => {
+                        visit(&$($mutable)? perform.skip);
+                        let captures = perform.scopes.$iter().flat_map(|scope| scope.captures.$iter());
+                        perform.values.$iter().chain(captures).for_each(visit);
+                    }
+                    Expr::Handle(handle) => handle.args.$iter().chain(handle.body.captures.$iter()).for_each(visit),
+                    Expr::Mask(mask) => mask.body.captures.$iter().for_each(visit),
+                }
+            }
+
+            /// The functions that evaluating this may run. A closure's code is not among them.
+            pub fn $callees(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? FuncId)) {
+                match self {
+                    Expr::Call(func, _) => visit(func),
+                    Expr::Op(perform) => perform.scopes.$iter().for_each(|scope| visit(&$($mutable)? scope.func)),
+                    Expr::Handle(handle) => visit(&$($mutable)? handle.body.func),
+                    Expr::Mask(mask) => visit(&$($mutable)? mask.body.func),
+                    Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_) | Expr::Apply(_) => {}
+                }
+            }
+        }
+
+        impl End {
+            pub fn $atoms(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? Atom)) {
+                match self {
+                    End::Return(atom) | End::Fail(atom) | End::Match(atom, ..) => visit(atom),
+                    End::Tail(expr) => expr.$atoms(visit),
+                    End::Jump(_, args) => args.$iter().for_each(visit),
+                    End::Unreachable => {}
+                }
+            }
+        }
+    };
+}
+
+walks!(each_atom, each_callee, iter);
+walks!(each_atom_mut, each_callee_mut, iter_mut, mut);
+
+impl End {
+    pub fn successors(&self) -> SmallVec<[BlockId; 4]> {
+        match self {
+            End::Jump(target, _) => SmallVec::from_slice(&[*target]),
+            End::Match(_, arms, default) => arms.iter().map(|arm| arm.1).chain(*default).collect(),
+            _ => SmallVec::new(),
+        }
+    }
+
+    pub fn each_successor_mut(&mut self, mut visit: impl FnMut(&mut BlockId)) {
+        match self {
+            End::Jump(target, _) => visit(target),
+            End::Match(_, arms, default) => arms.iter_mut().map(|arm| &mut arm.1).chain(default).for_each(visit),
+            _ => {}
+        }
+    }
+}
+
+impl super::Block {
+    /// The statements' expressions, then the one in tail position.
+    pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        let tail = if let End::Tail(expr) = &self.end { Some(expr) } else { None };
+        self.stmts.iter().map(|stmt| &stmt.expr).chain(tail)
+    }
+
+    pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        let tail = if let End::Tail(expr) = &mut self.end { Some(expr) } else { None };
+        self.stmts.iter_mut().map(|stmt| &mut stmt.expr).chain(tail)
+    }
+
+    pub fn each_use(&self, mut visit: impl FnMut(Var)) {
+        let mut visit_atom = |atom: &Atom| atom.as_var().into_iter().for_each(&mut visit);
+        self.stmts.iter().for_each(|stmt| stmt.expr.each_atom(&mut visit_atom));
+        self.end.each_atom(visit_atom);
+    }
+
+    pub fn each_atom_mut(&mut self, mut visit: impl FnMut(&mut Atom)) {
+        self.stmts.iter_mut().for_each(|stmt| stmt.expr.each_atom_mut(&mut visit));
+        self.end.each_atom_mut(visit);
+    }
+}
+
+impl Function {
+    pub fn params(&self) -> &[Var] {
+        &self.blocks[BlockId::ENTRY].params
+    }
+
+    pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        self.blocks.values().flat_map(super::Block::exprs)
+    }
+
+    pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        self.blocks.values_mut().flat_map(super::Block::exprs_mut)
+    }
+
+    /// Statements and blocks: what inlining and the budgets count.
+    pub fn size(&self) -> usize {
+        self.blocks.values().map(|block| block.stmts.len() + 1).sum()
+    }
+
+    /// The reachable blocks, each before its successors but for the heads of loops.
+    pub fn reverse_postorder(&self) -> Vec<BlockId> {
+        let mut seen = vec![false; self.blocks.len()];
+        let mut order = Vec::with_capacity(self.blocks.len());
+        let mut stack = vec![(BlockId::ENTRY, self.blocks[BlockId::ENTRY].end.successors())];
+        while let Some((block, successors)) = stack.last_mut() {
+            match successors.pop() {
+                Some(next) if !std::mem::replace(&mut seen[next.as_u32() as usize], true) => {
+                    stack.push((next, self.blocks[next].end.successors()));
+                }
+                Some(_) => {}
+                None => {
+                    order.push(*block);
+                    stack.pop();
+                }
+            }
+        }
+        order.reverse();
+        order
+    }
+}

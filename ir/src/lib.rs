@@ -1,0 +1,17 @@
+//! Text to checked program, the intermediate forms, and the reference interpreter. Knows nothing of passes or Cranelift.
+
+pub mod builtin;
+pub mod core;
+pub mod source;
+pub mod typed;
+
+/// Declares a typed `u32` index into an arena.
+#[macro_export]
+macro_rules! entity {
+    ($(#[$doc:meta])* $name:ident, $prefix:literal) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub struct $name(u32);
+        cranelift_entity::entity_impl!($name, $prefix);
+    };
+}

@@ -1,0 +1,3 @@
+//! Core to fused core to state machine. Pure functions from IR to IR, which know nothing of Cranelift.
+
+pub mod elaborate;
