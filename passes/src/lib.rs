@@ -1,3 +1,4 @@
 //! Core to fused core to state machine. Pure functions from IR to IR, which know nothing of Cranelift.
 
+pub mod consumer;
 pub mod elaborate;
