@@ -1,0 +1,27 @@
+"""Writes figures into a page of the manual, between its two markers."""
+
+import os
+import platform
+import re
+from pathlib import Path
+
+from .workloads import PROJECT, BenchmarkError
+
+PAGE = PROJECT / "docs" / "performance.md"
+CHART = PAGE.with_suffix(".svg")
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text(encoding="utf-8")) if cpuinfo.exists() else None
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return f"{cores} cores of {model[1] if model else platform.machine()}, {platform.system()}"
+
+
+def replace_section(name: str, content: str) -> None:
+    begin, end = f"<!-- {name}: generated -->", f"<!-- {name}: end -->"
+    before, _, rest = PAGE.read_text(encoding="utf-8").partition(begin)
+    _, found, after = rest.partition(end)
+    if not found:
+        raise BenchmarkError(f"{PAGE} lacks the markers {begin} and {end}")
+    PAGE.write_text(f"{before}{begin}\n{content}\n{end}{after}", encoding="utf-8")
