@@ -2,6 +2,7 @@
 
 pub mod builtin;
 pub mod core;
+pub mod failure;
 pub mod source;
 pub mod typed;
 

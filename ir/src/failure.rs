@@ -1,0 +1,24 @@
+//! What a program says when it fails. Every way of running it says the same.
+
+use crate::source::{Sources, Span};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cause {
+    DivisionByZero,
+    IndexOutOfBounds,
+    PopOfEmptyArray,
+    /// The program's own text follows the message.
+    Panic,
+}
+
+impl Cause {
+    pub fn message(self, sources: &Sources, span: Span) -> String {
+        let cause = match self {
+            Cause::DivisionByZero => "division by zero",
+            Cause::IndexOutOfBounds => "array index out of bounds",
+            Cause::PopOfEmptyArray => "array_pop of an empty array",
+            Cause::Panic => "panic: ",
+        };
+        format!("{}: {cause}", sources.position(span))
+    }
+}
