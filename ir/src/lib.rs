@@ -3,8 +3,10 @@
 pub mod builtin;
 pub mod core;
 pub mod failure;
+pub mod interpret;
 pub mod source;
 pub mod typed;
+mod walk;
 
 /// Declares a typed `u32` index into an arena.
 #[macro_export]

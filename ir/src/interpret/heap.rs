@@ -1,0 +1,124 @@
+//! Counted cells that are freed without recursion, and the limits of a run.
+
+use super::{Error, Limits};
+use std::cell::{Cell, RefCell};
+use std::ops::Deref;
+use std::rc::Rc;
+
+/// The counts of an `Rc`, and the allocator's own word.
+const CELL_OVERHEAD: usize = 24;
+
+pub trait Stored {
+    /// The bytes that the value owns outside its cell.
+    fn extra_bytes(&self) -> usize {
+        0
+    }
+
+    fn is_frame(&self) -> bool {
+        false
+    }
+}
+
+struct Accounts<'p> {
+    limits: Limits,
+    steps: Cell<u64>,
+    /// Of data, and of frames.
+    bytes: [Cell<usize>; 2],
+    garbage: RefCell<Vec<Rc<dyn Garbage + 'p>>>,
+}
+
+trait Garbage {}
+
+struct Slot<'p, T> {
+    value: T,
+    accounts: Rc<Accounts<'p>>,
+}
+
+impl<T> Garbage for Slot<'_, T> {}
+
+impl<T: Stored> Slot<'_, T> {
+    fn account(&self, change: fn(usize, usize) -> usize) {
+        let bytes = &self.accounts.bytes[usize::from(self.value.is_frame())];
+        bytes.set(change(bytes.get(), CELL_OVERHEAD + size_of::<Self>() + self.value.extra_bytes()));
+    }
+}
+
+pub struct Shared<'p, T: Stored + 'p>(Rc<Slot<'p, T>>);
+
+impl<T: Stored> Shared<'_, T> {
+    /// The value, if nothing else refers to it. Its size must not be changed.
+    pub fn unique(&mut self) -> Option<&mut T> {
+        Rc::get_mut(&mut self.0).map(|slot| &mut slot.value)
+    }
+}
+
+impl<T: Stored> Clone for Shared<'_, T> {
+    fn clone(&self) -> Self {
+        Shared(self.0.clone())
+    }
+}
+
+impl<T: Stored> Deref for Shared<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0.value
+    }
+}
+
+impl<'p, T: Stored + 'p> Drop for Shared<'p, T> {
+    /// The last reference moves to the garbage, so that freeing a long chain is a loop.
+    fn drop(&mut self) {
+        if Rc::strong_count(&self.0) == 1 {
+            self.0.account(usize::saturating_sub);
+            self.0.accounts.garbage.borrow_mut().push(self.0.clone());
+        }
+    }
+}
+
+/// It must outlive its cells, or they are never freed.
+pub struct Heap<'p>(Rc<Accounts<'p>>);
+
+impl<'p> Heap<'p> {
+    pub fn new(limits: Limits) -> Self {
+        Heap(Rc::new(Accounts { limits, steps: Cell::new(0), bytes: Default::default(), garbage: RefCell::default() }))
+    }
+
+    pub fn store<T: Stored>(&self, value: T) -> Shared<'p, T> {
+        let slot = Slot { value, accounts: self.0.clone() };
+        slot.account(usize::saturating_add);
+        Shared(Rc::new(slot))
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.0.steps.get()
+    }
+
+    /// Takes one step, which is about to use `bytes` more.
+    pub fn step(&self, bytes: usize) -> Result<(), Error> {
+        self.collect();
+        let Accounts { limits, steps, bytes: [data, frames], .. } = &*self.0;
+        steps.set(steps.get() + 1 + bytes as u64 / 1024);
+        if steps.get() > limits.steps {
+            Err(Error::OutOfSteps)
+        } else if data.get() + frames.get() + bytes <= limits.stack.saturating_add(limits.memory) {
+            Ok(())
+        } else if frames.get() > data.get() / 8 {
+            // Each frame keeps a few variables alive.
+            Err(Error::OutOfStack)
+        } else {
+            Err(Error::OutOfMemory)
+        }
+    }
+
+    fn collect(&self) {
+        let next = || self.0.garbage.borrow_mut().pop();
+        while next().is_some() {}
+    }
+}
+
+impl Drop for Heap<'_> {
+    fn drop(&mut self) {
+        self.collect();
+    }
+}

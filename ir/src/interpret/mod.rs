@@ -1,0 +1,116 @@
+//! The reference interpreter. Everything else is tested against it, so it shares nothing with the passes.
+//!
+//! `fold.rs` is the meaning of handlers. The rest of a computation is data, so nothing here recurs on the native stack.
+
+mod builtins;
+mod eval;
+mod fold;
+mod heap;
+mod value;
+mod wire;
+
+pub(crate) use eval::Machine;
+pub(crate) use heap::Heap;
+pub use value::quote;
+pub(crate) use value::{Env, Function, Tag, Value, equal, show};
+pub(crate) use wire::substitute;
+
+use crate::typed::{FnId, Program};
+use std::fmt;
+
+/// What passes between a program and its host. A `Bool` is 0 or 1, a tuple is its fields, a list or array is its length
+/// and then its items, and any other value is the index of its constructor and then its fields.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Wire {
+    Int(i64),
+    Float(f64),
+    Str(String),
+}
+
+/// The host's wish to end the run.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop;
+
+/// Handles the operations that no handler in the program does.
+pub trait Host {
+    fn print(&mut self, text: &str) -> Result<(), Stop>;
+
+    /// Performs the operation with the index `op` on the arguments that were `sent`.
+    fn call(&mut self, op: usize, sent: Vec<Wire>) -> Result<Vec<Wire>, Stop>;
+}
+
+/// A host that collects what is printed, and stops the run at any other operation.
+impl Host for String {
+    fn print(&mut self, text: &str) -> Result<(), Stop> {
+        self.push_str(text);
+        Ok(())
+    }
+
+    fn call(&mut self, _: usize, _: Vec<Wire>) -> Result<Vec<Wire>, Stop> {
+        Err(Stop)
+    }
+}
+
+/// Frames and data share one heap, so a run ends when they pass `stack + memory` bytes together.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub stack: usize,
+    pub memory: usize,
+    pub steps: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Limits {
+        Limits { stack: 1280 << 20, memory: 1280 << 20, steps: u64::MAX }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Error {
+    /// The message starts with the position in the source.
+    Failed(String),
+    Stopped,
+    OutOfSteps,
+    OutOfStack,
+    OutOfMemory,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Error::Failed(message) => message,
+            Error::Stopped => "stopped by the host",
+            Error::OutOfSteps => "out of steps",
+            Error::OutOfStack => "out of stack",
+            Error::OutOfMemory => "out of memory",
+        })
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<Stop> for Error {
+    fn from(_: Stop) -> Error {
+        Error::Stopped
+    }
+}
+
+/// Runs `main`, and prints its result unless that is `()`.
+pub fn run_main(
+    program: &Program,
+    main: FnId,
+    args: Vec<Wire>,
+    host: &mut dyn Host,
+    limits: Limits,
+) -> Result<(), Error> {
+    let (heap, main) = (Heap::new(limits), &program.functions[main]);
+    let (mut env, mut args) = (Env::default(), args.into_iter());
+    for &param in &main.params {
+        env = env.with(&heap, param, wire::receive(program, &heap, &main.locals[param].ty, &mut args)?);
+    }
+    let result = Machine::new(program, &heap, host, &main.row.labels).run(&main.body, env)?;
+    if !matches!(result, Value::Constant(Tag::Tuple)) {
+        host.print(&(show(program, &heap, &result)? + "\n"))?;
+    }
+    Ok(())
+}
