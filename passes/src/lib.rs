@@ -2,4 +2,7 @@
 
 pub mod consumer;
 pub mod elaborate;
+pub mod emit;
+mod generate;
 pub mod report;
+pub mod structural;

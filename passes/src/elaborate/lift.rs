@@ -2,7 +2,7 @@
 
 use super::body::{Binding, Body, Sink};
 use effc_ir::core::{self, Atom, Atoms, FuncId, Text, Thunk};
-use effc_ir::typed::{Expr, ExprKind, FnType, LocalId, Pattern, Stmt, Type};
+use effc_ir::typed::{Expr, ExprKind, FnType, LocalId, Pattern, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A local function that captures more is a closure, or a chain of them would capture quadratically much.
@@ -95,37 +95,13 @@ impl<'a> Body<'_, 'a> {
     /// Each local is bound once, so those of `expr` that have a binding already are its free ones.
     fn free_in(&self, expr: &Expr) -> Vec<(LocalId, Binding)> {
         let (mut free, mut seen) = (Vec::new(), FxHashSet::default());
-        each_local(expr, &mut |local| {
-            if let Some(binding) = self.bindings.get(&local).filter(|_| seen.insert(local)) {
+        expr.each_subexpression(&mut |expr| {
+            if let ExprKind::Local(local) = expr.kind
+                && let Some(binding) = self.bindings.get(&local).filter(|_| seen.insert(local))
+            {
                 free.push((local, binding.clone()));
             }
         });
         free
-    }
-}
-
-fn each_local(expr: &Expr, visit: &mut impl FnMut(LocalId)) {
-    if let ExprKind::Local(local) = expr.kind {
-        return visit(local);
-    }
-    let mut walk = |expr: &Expr| each_local(expr, visit);
-    match &expr.kind {
-        ExprKind::Literal(_) | ExprKind::Local(_) | ExprKind::Function(..) | ExprKind::Op(_) | ExprKind::Builtin(_) => {
-        }
-        ExprKind::Ctor(_, items) | ExprKind::Tuple(items) => items.iter().for_each(walk),
-        ExprKind::List(items, tail) => items.iter().chain(tail.as_deref()).for_each(walk),
-        ExprKind::Call(callee, args) => [&**callee].into_iter().chain(args).for_each(walk),
-        ExprKind::Unary(_, inner) | ExprKind::Lambda(_, inner) | ExprKind::Mask(_, inner) => walk(inner),
-        ExprKind::Binary(_, left, right) => [&**left, right].into_iter().for_each(walk),
-        ExprKind::If(condition, then, otherwise) => [&**condition, then, otherwise].into_iter().for_each(walk),
-        ExprKind::Handle(handle) => handle.args.iter().chain([&handle.body]).for_each(walk),
-        ExprKind::Block(stmts, result) => {
-            let exprs = stmts.iter().map(|(Stmt::Let(_, expr) | Stmt::Expr(expr) | Stmt::Fn(_, _, expr))| expr);
-            exprs.chain([&**result]).for_each(walk);
-        }
-        ExprKind::Match(subject, arms) => {
-            walk(subject);
-            arms.iter().flat_map(|arm| arm.guard.iter().chain([&arm.body])).for_each(walk);
-        }
     }
 }

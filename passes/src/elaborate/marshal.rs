@@ -5,7 +5,8 @@
 
 use super::Elaborator;
 use super::keys::{Head, KeyList};
-use effc_ir::core::{Atom, Atoms, Builder, Ctor, End, Expr, FuncId, Prim, Text, TypeKey};
+use crate::generate::{call, when_equal};
+use effc_ir::core::{Atom, Atoms, Builder, Ctor, End, FuncId, Prim, TypeKey};
 
 /// Only a type that holds ever larger types of its own kind needs more.
 const MAX_MARSHALLERS: usize = 4096;
@@ -65,7 +66,7 @@ impl Elaborator<'_> {
         arity: usize,
         write: impl FnOnce(&mut Self, &mut Builder, FuncId, Atoms) -> End,
     ) -> FuncId {
-        let (func, name): (_, Text) = (self.reserve(), self.core.intern(name));
+        let (func, name) = (self.reserve(), self.core.intern(name));
         let mut code = Builder::new(name);
         let params = code.params(arity);
         let end = write(self, &mut code, func, params);
@@ -176,18 +177,4 @@ impl Elaborator<'_> {
             End::Tail(call(again, &[cell[1], step(this, code, params[1], cell[0])]))
         })
     }
-}
-
-fn call(func: FuncId, args: &[Atom]) -> Expr {
-    Expr::Call(func, args.into())
-}
-
-/// Ends as `then` says if the two `Int`s are equal, and goes on in the block where they are not.
-fn when_equal(code: &mut Builder, left: Atom, right: Atom, then: impl FnOnce(&mut Builder) -> End) {
-    let is_equal = code.prim(Prim::IntEqual, &[left, right]);
-    let (yes, no) = code.branch(is_equal);
-    code.current = yes;
-    let end = then(code);
-    code.end(end);
-    code.current = no;
 }

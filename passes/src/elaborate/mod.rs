@@ -11,6 +11,8 @@ mod marshal;
 mod operator;
 mod pattern;
 
+pub(crate) use operator::primitive;
+
 use body::Body;
 use copies::{Copies, CopyId, Item};
 use cranelift_entity::SecondaryMap;
