@@ -4,6 +4,8 @@ pub mod builtin;
 pub mod core;
 pub mod failure;
 pub mod interpret;
+pub mod graph;
+pub mod machine;
 pub mod source;
 pub mod typed;
 mod walk;

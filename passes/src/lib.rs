@@ -6,3 +6,4 @@ pub mod emit;
 mod generate;
 pub mod report;
 pub mod structural;
+pub mod lower;

@@ -1,0 +1,97 @@
+//! Walks over the operands, callees and states of machine functions.
+
+use super::{End, FuncId, Function, Op, Operand, State, StateId, Step};
+use cranelift_entity::SecondaryMap;
+use smallvec::SmallVec;
+
+impl End {
+    pub fn args(&self) -> &[Operand] {
+        match self {
+            End::Return(args) | End::TailCall(_, args) | End::Jump(_, args) => args,
+            End::Switch(arg, ..) | End::Fail(arg) => std::slice::from_ref(arg),
+            End::Unreachable => &[],
+        }
+    }
+
+    pub fn args_mut(&mut self) -> &mut [Operand] {
+        match self {
+            End::Return(args) | End::TailCall(_, args) | End::Jump(_, args) => args,
+            End::Switch(arg, ..) | End::Fail(arg) => std::slice::from_mut(arg),
+            End::Unreachable => &mut [],
+        }
+    }
+
+    pub fn successors(&self) -> SmallVec<[StateId; 4]> {
+        match self {
+            End::Jump(target, _) => SmallVec::from_slice(&[*target]),
+            End::Switch(_, cases, default) => cases.iter().map(|case| case.1).chain([*default]).collect(),
+            _ => SmallVec::new(),
+        }
+    }
+
+    pub fn each_successor_mut(&mut self, mut visit: impl FnMut(&mut StateId)) {
+        match self {
+            End::Jump(target, _) => visit(target),
+            End::Switch(_, cases, default) => cases.iter_mut().map(|case| &mut case.1).chain([default]).for_each(visit),
+            _ => {}
+        }
+    }
+
+    /// Whether the run ends here.
+    pub fn is_fatal(&self) -> bool {
+        matches!(self, End::Fail(_) | End::Unreachable)
+    }
+}
+
+impl Op {
+    /// Whether it may go when its results are unused, so long as references are not yet counted.
+    pub fn is_pure(&self) -> bool {
+        match self {
+            Op::Prim(prim) => prim.is_pure(),
+            Op::New(_) | Op::Load(..) | Op::Item(..) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_) => true,
+            Op::KindOf | Op::Same | Op::Is(_) => true,
+            _ => false,
+        }
+    }
+}
+
+impl Step {
+    pub fn callee(&self) -> Option<FuncId> {
+        if let Op::Call(func) = self.op { Some(func) } else { None }
+    }
+}
+
+impl State {
+    pub fn args(&self) -> impl Iterator<Item = &Operand> {
+        self.steps.iter().flat_map(|step| &step.args).chain(self.end.args())
+    }
+
+    pub fn args_mut(&mut self) -> impl Iterator<Item = &mut Operand> {
+        self.steps.iter_mut().flat_map(|step| &mut step.args).chain(self.end.args_mut())
+    }
+
+    /// Each call with its arguments, one in tail position too.
+    pub fn calls(&self) -> impl Iterator<Item = (FuncId, &[Operand])> {
+        let tail = if let End::TailCall(func, args) = &self.end { Some((*func, &args[..])) } else { None };
+        self.steps.iter().filter_map(|step| Some((step.callee()?, &step.args[..]))).chain(tail)
+    }
+}
+
+impl Function {
+    pub fn steps(&self) -> impl Iterator<Item = &Step> {
+        self.states.values().flat_map(|state| &state.steps)
+    }
+
+    /// The reachable states, each before its successors but for the heads of loops.
+    pub fn reverse_postorder(&self) -> Vec<StateId> {
+        crate::graph::reverse_postorder(self.states.len(), StateId::ENTRY, |state| self.states[state].end.successors())
+    }
+
+    pub fn predecessors(&self) -> SecondaryMap<StateId, SmallVec<[StateId; 2]>> {
+        let mut predecessors = SecondaryMap::<_, SmallVec<_>>::with_capacity(self.states.len());
+        for (id, state) in &self.states {
+            state.end.successors().into_iter().for_each(|next| predecessors[next].push(id));
+        }
+        predecessors
+    }
+}

@@ -1,0 +1,50 @@
+//! Primitives. Those on arrays hold their items' words in line.
+
+use super::Translator;
+use super::data::scatter;
+use effc_ir::core::{Atom, Ctor, Prim, Scalar, Shape, Text, Var};
+use effc_ir::machine::{Op, Operands, Vars};
+use smallvec::smallvec;
+
+impl Translator<'_, '_> {
+    pub(super) fn prim(&mut self, result: Var, prim: Prim, args: &[Atom]) {
+        let Some((_, gives)) = prim.signature() else { return self.array_prim(result, prim, args) };
+        let args = args.iter().filter_map(|&arg| self.scalar(arg)).collect();
+        let results = if gives == Scalar::Unit {
+            self.words[result] = self.construct(self.signature.vars[result], Ctor::UNIT, &[], Text::EMPTY);
+            Vars::new()
+        } else {
+            self.declare(&[result])
+        };
+        self.emit(results, Op::Prim(prim), args);
+    }
+
+    fn array_prim(&mut self, result: Var, prim: Prim, args: &[Atom]) {
+        let shape = self.signature.vars[args.first().and_then(|array| array.as_var()).unwrap_or(result)];
+        let Shape::Array(item) = self.module.shapes.shapes[shape] else { unreachable!("{prim:?} is not expanded") };
+        let layout = &self.module.layouts[shape].variants[0];
+        if prim == Prim::ArrayEmpty {
+            self.words[result] = smallvec![self.module.constant(layout.kind, Operands::new())];
+            return;
+        }
+        let results = self.declare(&[result]);
+        let (op, stored) = match prim {
+            Prim::ArraySet => (Op::SetItem(layout.kind), args.last()),
+            Prim::ArrayPush => (Op::Push(layout.kind), args.last()),
+            Prim::ArrayPop => (Op::Pop(layout.kind), None),
+            _ => (Op::Prim(prim), None),
+        };
+        let plain = &args[..args.len() - stored.iter().len()];
+        let mut operands: Operands = plain.iter().filter_map(|&arg| self.scalar(arg)).collect();
+        if let Some(&stored) = stored {
+            let words = self.atom(stored, item);
+            operands.extend(scatter(words.clone(), &layout.places, words));
+        }
+        if prim != Prim::ArrayGet {
+            return self.emit(results, op, operands);
+        }
+        for (word, &place) in results.into_iter().zip(&layout.places) {
+            self.emit(smallvec![word], Op::Item(layout.kind, place), operands.clone());
+        }
+    }
+}
