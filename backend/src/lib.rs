@@ -1,1 +1,116 @@
-//! effc.
+//! The state machine to native code, through Cranelift, and the runtime. Knows nothing of effects.
+
+#![allow(unsafe_code)]
+
+#[cfg(not(all(unix, any(target_arch = "x86_64", target_arch = "aarch64"))))]
+compile_error!("effc runs on Unix, on x86-64 or aarch64");
+
+mod codegen;
+mod data;
+pub mod executable;
+mod link;
+mod module;
+mod runtime;
+mod target;
+
+pub use module::Module;
+pub use target::Target;
+
+use effc_ir::machine::Program;
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// Counts allocations.
+    pub stats: bool,
+    /// Counts them too, and fails the run at any use of a freed cell.
+    pub check: bool,
+}
+
+/// Why there is no native code.
+#[derive(Clone, Debug)]
+pub struct Error(String);
+
+/// What passes between a run and its host. A `Bool` is an `Int` of 0 or 1.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value {
+    Int(i64),
+    Float(f64),
+    Str(String),
+}
+
+/// The host's way to end a run.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop;
+
+/// A panic in either method ends the run, and goes on from [`Module::run`].
+pub trait Host {
+    fn print(&mut self, text: &str) -> Result<(), Stop>;
+
+    /// Performs an operation on what the program has sent, and gives what it is to receive.
+    fn call(&mut self, op: usize, sent: Vec<Value>) -> Result<Vec<Value>, Stop>;
+}
+
+/// In bytes. Neither is used before it is needed.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub stack: usize,
+    pub memory: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Status {
+    Done,
+    Failed(String),
+    Stopped,
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub status: Status,
+    /// What was sent since the last call of the host.
+    pub sent: Vec<Value>,
+    /// 0 unless the module counts them, as is `live_at_exit`.
+    pub allocations: u64,
+    /// The cells that a finished run did not free. One that ends early frees all at once.
+    pub live_at_exit: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Limits {
+        Limits { stack: 2 << 30, memory: 4 << 30 }
+    }
+}
+
+impl Error {
+    fn new(cause: impl fmt::Display) -> Error {
+        Error(cause.to_string())
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Error {}
+
+pub fn compile(program: &Program, options: Options) -> Result<Module, Error> {
+    let generator = codegen::Generator::new(program, options, Target::Host)?;
+    let objects = generator.compile_all()?;
+    Module::load(link::link(generator, objects)?)
+}
+
+/// What Cranelift is given.
+pub fn clif(program: &Program, options: Options) -> Result<String, Error> {
+    codegen::Generator::new(program, options, Target::Host)?.listing(|context, _| Ok(context.func.to_string()))
+}
+
+/// What Cranelift makes of it.
+pub fn asm(program: &Program, options: Options, target: Target) -> Result<String, Error> {
+    codegen::Generator::new(program, options, target)?.listing(|context, isa| {
+        context.set_disasm(true);
+        Ok(codegen::compile(context, isa)?.vcode.clone().unwrap_or_default())
+    })
+}

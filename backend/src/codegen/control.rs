@@ -1,0 +1,287 @@
+//! A machine function's states, steps, calls and branches.
+
+use super::emitter::{Emitter, Values, signature};
+use super::heat::StateHeat;
+use crate::runtime::layout::{self, KIND, STACK_LIMIT};
+use crate::runtime::routines::Routine;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::immediates::Ieee64;
+use cranelift_codegen::ir::types::{F64, I32, I64};
+use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, JumpTableData, Signature, Type, Value};
+use cranelift_codegen::isa::CallConv;
+use cranelift_entity::{EntityRef, SecondaryMap};
+use effc_ir::machine::{Class, End, FuncId, Function, Op, Operand, StateId, Step, Var};
+use smallvec::SmallVec;
+
+/// How many integers, and how many floats, the `tail` convention passes and returns in registers on every target.
+const REGISTERS: usize = 6;
+/// The fewest cases that get a table, and the most entries of it for each case.
+const TABLE_CASES: usize = 4;
+const TABLE_SPREAD: u64 = 4;
+
+type Types = SmallVec<[Type; 8]>;
+
+struct Body<'a> {
+    emit: Emitter<'a>,
+    function: &'a Function,
+    heat: &'a SecondaryMap<StateId, StateHeat>,
+    values: SecondaryMap<Var, Option<Value>>,
+    blocks: SecondaryMap<StateId, Option<Block>>,
+    stack_full: Option<Block>,
+}
+
+fn type_of(class: Class) -> Type {
+    if class == Class::Float { F64 } else { I64 }
+}
+
+fn types_of(function: &Function, vars: &[Var]) -> Types {
+    vars.iter().map(|&var| type_of(function.vars[var].class)).collect()
+}
+
+/// For each word, whether it travels in a register. The others go through the context, which tail calls leave alone.
+fn in_registers(types: &[Type]) -> impl Iterator<Item = bool> {
+    types.iter().scan([0; 2], |used, &of| {
+        used[usize::from(of == F64)] += 1;
+        Some(used[usize::from(of == F64)] <= REGISTERS)
+    })
+}
+
+fn signature_of(function: &Function) -> Signature {
+    let results: Types = function.results.iter().map(|&class| type_of(class)).collect();
+    let [params, results]: [Types; 2] = [types_of(function, function.params()), results]
+        .map(|types| types.iter().zip(in_registers(&types)).filter(|it| it.1).map(|it| *it.0).collect());
+    signature(CallConv::Tail, &params, &results)
+}
+
+pub fn define(emit: Emitter, func: FuncId) {
+    let generator = emit.generator;
+    let (function, heat) = (&generator.program.functions[func], &generator.heat.states[func]);
+    let values = SecondaryMap::with_capacity(function.vars.len());
+    let mut body = Body { emit, function, heat, values, blocks: SecondaryMap::new(), stack_full: None };
+    let registers = body.emit.begin(signature_of(function));
+    body.receive(function.params(), &registers);
+    for id in function.reverse_postorder() {
+        let state = &function.states[id];
+        if let Some(block) = body.blocks[id] {
+            let params = body.emit.enter(block);
+            body.bind(&state.params, &params);
+        }
+        body.emit.is_hot = generator.heat.is_hot(func, id);
+        state.steps.iter().for_each(|step| body.step(step));
+        body.end(&state.end);
+    }
+    if let Some(block) = body.stack_full {
+        body.emit.enter(block);
+        body.emit.call_routine(Routine::StackFull, &[], &[]);
+        body.emit.trap();
+    }
+    body.emit.finish();
+}
+
+impl Body<'_> {
+    fn bind(&mut self, vars: &[Var], values: &[Value]) {
+        vars.iter().zip(values).for_each(|(&var, &value)| self.values[var] = Some(value));
+    }
+
+    /// An operand's value, which may be narrower than a word.
+    fn narrow(&mut self, operand: Operand) -> Value {
+        match operand {
+            Operand::Var(var) => self.values[var].expect("definitions come before uses"),
+            Operand::Int(value) => self.emit.int(value),
+            Operand::Float(bits) => self.emit.builder.ins().f64const(Ieee64::with_bits(bits)),
+            Operand::Static(id) => {
+                let base = self.emit.base();
+                self.emit.add(base, self.emit.generator.places.statics[id].into())
+            }
+        }
+    }
+
+    fn words(&mut self, operands: &[Operand]) -> Values {
+        let word = |&operand: &Operand| {
+            let value = self.narrow(operand);
+            if self.emit.type_of(value).bits() < 64 { self.emit.builder.ins().uextend(I64, value) } else { value }
+        };
+        operands.iter().map(word).collect()
+    }
+
+    fn overflow(&mut self, index: usize) -> (Value, i32) {
+        (self.emit.base(), self.emit.generator.places.overflow + 8 * index as i32)
+    }
+
+    /// Stores the words that registers cannot hold, and gives the others.
+    fn send(&mut self, words: &[Value]) -> Values {
+        let types: Types = words.iter().map(|&word| self.emit.type_of(word)).collect();
+        let mut registers = Values::new();
+        for (index, is_in_register) in in_registers(&types).enumerate() {
+            if is_in_register {
+                registers.push(words[index]);
+            } else {
+                let (base, offset) = self.overflow(index);
+                self.emit.store(words[index], base, offset);
+            }
+        }
+        registers
+    }
+
+    fn receive(&mut self, vars: &[Var], registers: &[Value]) {
+        let (types, mut registers) = (types_of(self.function, vars), registers.iter().copied());
+        for (index, is_in_register) in in_registers(&types).enumerate() {
+            self.values[vars[index]] = if is_in_register {
+                registers.next()
+            } else {
+                let (base, offset) = self.overflow(index);
+                Some(self.emit.load(types[index], base, offset))
+            };
+        }
+    }
+
+    fn callee(&mut self, func: FuncId) -> FuncRef {
+        let function = &self.emit.generator.program.functions[func];
+        self.emit.unit(func.index(), || signature_of(function))
+    }
+
+    fn step(&mut self, step: &Step) {
+        let (args, results) = (self.words(&step.args), types_of(self.function, &step.results));
+        let kind = if let Op::Load(kind, _) | Op::Item(kind, _) = step.op { Some(kind) } else { None };
+        for (_, &cell) in step.args.iter().zip(&args).filter(|it| self.function.class_of(*it.0) == Class::Cell) {
+            self.emit.check(cell, kind);
+        }
+        match step.op {
+            Op::Call(func) => {
+                let (callee, args) = (self.callee(func), self.send(&args));
+                let call = self.emit.builder.ins().call(callee, &args);
+                let registers: Values = self.emit.builder.inst_results(call).into();
+                self.receive(&step.results, &registers);
+            }
+            Op::Dup => self.emit.dup(args[0]),
+            Op::Drop => self.emit.drop_cell(args[0]),
+            Op::CheckStack => self.check_stack(),
+            Op::Is(_) | Op::Keep => {}
+            _ => {
+                let result = self.operate(step, &args, &results);
+                self.bind(&step.results, result.as_slice());
+            }
+        }
+    }
+
+    fn operate(&mut self, step: &Step, args: &[Value], results: &[Type]) -> Option<Value> {
+        let emit = &mut self.emit;
+        Some(match step.op {
+            Op::Prim(prim) => emit.prim(prim, &step.args, args, results)?,
+            Op::New(kind) => {
+                let cell = emit.allocate(kind);
+                emit.fill(cell, kind, args)
+            }
+            Op::NewOnStack(kind) => {
+                let cell = emit.allocate_on_stack(kind);
+                emit.fill(cell, kind, args)
+            }
+            Op::Renew(kind) => emit.fill(args[0], kind, &args[1..]),
+            Op::Load(_, word) => emit.load(results[0], args[0], layout::word(word)),
+            Op::Item(kind, word) => emit.item(kind, args[0], args[1], word, results[0]),
+            Op::SetItem(kind) => emit.set_item(kind, args[0], args[1], &args[2..]),
+            Op::Push(kind) => emit.push_item(kind, args[0], &args[1..]),
+            Op::Pop(kind) => emit.pop_item(kind, args[0]),
+            Op::KindOf => emit.load(I32, args[0], KIND),
+            Op::Same => emit.builder.ins().icmp(IntCC::Equal, args[0], args[1]),
+            Op::Release(kind, ref words) => emit.release(kind, args[0], words, &args[1..], !results.is_empty())?,
+            Op::Hole => emit.stack_words(1),
+            Op::Extend(word) => {
+                emit.store(args[1], args[0], 0);
+                emit.add(args[1], layout::word(word).into())
+            }
+            Op::Close => {
+                emit.store(args[2], args[1], 0);
+                emit.load(I64, args[0], 0)
+            }
+            Op::Call(_) | Op::Dup | Op::Drop | Op::CheckStack | Op::Is(_) | Op::Keep => return None,
+        })
+    }
+
+    fn check_stack(&mut self) {
+        let full = *self.stack_full.get_or_insert_with(|| self.emit.block(&[], true));
+        let (pointer, base) = (self.emit.builder.ins().get_stack_pointer(I64), self.emit.base());
+        let limit = self.emit.load(I64, base, STACK_LIMIT);
+        let is_full = self.emit.builder.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
+        self.emit.leave_if(is_full, full, &[]);
+    }
+
+    fn block(&mut self, state: StateId) -> Block {
+        let params = || types_of(self.function, &self.function.states[state].params);
+        *self.blocks[state].get_or_insert_with(|| self.emit.block(&params(), self.heat[state].is_doomed))
+    }
+
+    fn end(&mut self, end: &End) {
+        if let End::Switch(operand, cases, default) = end {
+            let value = self.narrow(*operand);
+            return self.switch(value, cases, *default);
+        }
+        let args = self.words(end.args());
+        match *end {
+            End::Return(_) => {
+                let registers = self.send(&args);
+                self.emit.builder.ins().return_(&registers);
+            }
+            End::TailCall(func, _) => {
+                let (callee, registers) = (self.callee(func), self.send(&args));
+                self.emit.builder.ins().return_call(callee, &registers);
+            }
+            End::Jump(target, _) => {
+                let block = self.block(target);
+                self.emit.jump(block, &args);
+            }
+            End::Fail(_) => {
+                self.emit.call_routine(Routine::Fail, &args, &[]);
+                self.emit.trap();
+            }
+            End::Switch(..) | End::Unreachable => self.emit.trap(),
+        }
+    }
+
+    fn switch(&mut self, value: Value, cases: &[(i64, StateId)], default: StateId) {
+        let otherwise = self.block(default);
+        let (low, high) = cases.iter().fold((i64::MAX, i64::MIN), |(low, high), it| (low.min(it.0), high.max(it.0)));
+        if cases.len() >= TABLE_CASES && high.abs_diff(low) < TABLE_SPREAD * cases.len() as u64 {
+            return self.table(value, cases, low, high, otherwise);
+        }
+        let Some((&(last_value, last), earlier)) = cases.split_last() else { return self.emit.jump(otherwise, &[]) };
+        for &(case, target) in earlier {
+            let (matches, block) = (self.emit.compare(IntCC::Equal, value, case), self.block(target));
+            self.emit.leave_if(matches, block, &[]);
+        }
+        // The arm that stays in a loop comes first in the code.
+        let (block, stays) = (self.block(last), self.heat[last].depth > self.heat[default].depth);
+        let (test, taken, next) =
+            if stays { (IntCC::NotEqual, otherwise, block) } else { (IntCC::Equal, block, otherwise) };
+        let condition = self.test(test, value, last_value);
+        self.emit.branch(condition, (taken, &[]), (next, &[]));
+    }
+
+    /// Compares with a constant. The result of a comparison is not compared again, but used or turned round.
+    fn test(&mut self, test: IntCC, value: Value, constant: i64) -> Value {
+        use cranelift_codegen::ir::InstructionData::{FloatCompare, IntCompare};
+        use cranelift_codegen::ir::condcodes::CondCode;
+        let dfg = &self.emit.builder.func.dfg;
+        let wants_true = (test == IntCC::Equal) == (constant == 1);
+        match dfg.value_def(value).inst().map(|inst| dfg.insts[inst]) {
+            Some(IntCompare { .. } | FloatCompare { .. }) if wants_true => value,
+            Some(IntCompare { cond, args: [a, b], .. }) => self.emit.builder.ins().icmp(cond.complement(), a, b),
+            _ => self.emit.compare(test, value, constant),
+        }
+    }
+
+    fn table(&mut self, value: Value, cases: &[(i64, StateId)], low: i64, high: i64, otherwise: Block) {
+        let mut targets = vec![otherwise; high.abs_diff(low) as usize + 1];
+        cases.iter().for_each(|&(case, target)| targets[case.abs_diff(low) as usize] = self.block(target));
+        let mut index = self.emit.add(value, low.wrapping_neg());
+        // Only tags are switched on in a table, and they are small.
+        if self.emit.type_of(index) == I64 {
+            index = self.emit.builder.ins().ireduce(I32, index);
+        }
+        let dfg = &mut self.emit.builder.func.dfg;
+        let targets: Vec<_> = targets.into_iter().map(|block| dfg.block_call(block, &[])).collect();
+        let table = JumpTableData::new(dfg.block_call(otherwise, &[]), &targets);
+        let table = self.emit.builder.create_jump_table(table);
+        self.emit.builder.ins().br_table(index, table);
+    }
+}

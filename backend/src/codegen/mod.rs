@@ -1,0 +1,182 @@
+//! Machine functions to CLIF, and CLIF to bytes.
+
+mod arrays;
+mod cells;
+mod control;
+mod emitter;
+mod heat;
+mod prims;
+mod stubs;
+
+use crate::data::{Data, Places};
+use crate::target::{Effort, Target};
+use crate::{Error, Options};
+use cranelift_codegen::binemit::Reloc;
+use cranelift_codegen::ir::ExternalName;
+use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
+use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
+use cranelift_entity::EntityRef;
+use cranelift_frontend::FunctionBuilderContext;
+use effc_ir::machine::{FuncId, Program};
+use emitter::Emitter;
+use heat::Heat;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use stubs::Stub;
+
+/// Another thread is worth starting for this many steps and states.
+const WORK_PER_THREAD: usize = 60;
+const MOST_THREADS: usize = 8;
+/// The return address and the frame pointer.
+const FRAME_SETUP: u32 = 16;
+
+/// One function's code, before linking.
+#[derive(Default)]
+pub struct Object {
+    pub code: Vec<u8>,
+    pub alignment: usize,
+    pub calls: Vec<Call>,
+    pub frame_bytes: u32,
+    pub is_hot: bool,
+    /// The bytes of each short loop.
+    pub loops: Vec<Range<usize>>,
+}
+
+pub struct Call {
+    pub offset: u32,
+    pub kind: Reloc,
+    pub callee: usize,
+    pub addend: i64,
+}
+
+/// Compiles units: the program's functions by their index, and then the stubs.
+pub struct Generator<'a> {
+    pub program: &'a Program,
+    pub options: Options,
+    pub data: Data,
+    pub full: OwnedTargetIsa,
+    quick: OwnedTargetIsa,
+    places: Places,
+    heat: Heat,
+}
+
+pub fn compile<'a>(context: &'a mut Context, isa: &dyn TargetIsa) -> Result<&'a CompiledCode, Error> {
+    context.compile(isa, &mut Default::default()).map_err(|error| Error(format!("Cranelift failed: {:?}", error.inner)))
+}
+
+impl<'a> Generator<'a> {
+    pub fn new(program: &'a Program, options: Options, target: Target) -> Result<Self, Error> {
+        let (data, places) = Data::new(program)?;
+        let (full, quick) = (target.isa(Effort::Full)?, target.isa(Effort::Quick)?);
+        Ok(Generator { program, options, data, full, quick, places, heat: Heat::new(program) })
+    }
+
+    pub fn is_counting(&self) -> bool {
+        self.options.stats || self.options.check
+    }
+
+    fn units(&self) -> usize {
+        self.program.functions.len() + if self.heat.needs_stubs { Stub::ALL.len() } else { 0 }
+    }
+
+    fn stub(&self, unit: usize) -> Option<Stub> {
+        Some(Stub::ALL[unit.checked_sub(self.program.functions.len())?])
+    }
+
+    pub fn name(&self, unit: usize) -> String {
+        self.stub(unit).map_or_else(|| self.program.function_name(FuncId::new(unit)), |stub| stub.name().into())
+    }
+
+    fn is_hot(&self, unit: usize) -> bool {
+        self.stub(unit).is_some() || self.heat.has_hot_state(FuncId::new(unit))
+    }
+
+    fn size(&self, unit: usize) -> usize {
+        let function = self.program.functions.get(FuncId::new(unit));
+        function.map_or(WORK_PER_THREAD / 4, |function| function.states.len() + function.steps().count())
+    }
+
+    /// Writes a unit's CLIF into `context`, and tells how to compile it.
+    fn write(&self, unit: usize, context: &mut Context, scratch: &mut FunctionBuilderContext) -> &dyn TargetIsa {
+        context.clear();
+        let emitter = Emitter::new(self, unit, &mut context.func, scratch);
+        match self.stub(unit) {
+            Some(stub) => stubs::define(emitter, stub),
+            None => control::define(emitter, FuncId::new(unit)),
+        }
+        if self.stub(unit).is_none() && self.is_hot(unit) { &*self.full } else { &*self.quick }
+    }
+
+    pub fn listing(
+        &self,
+        show: impl Fn(&mut Context, &dyn TargetIsa) -> Result<String, Error>,
+    ) -> Result<String, Error> {
+        let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
+        let list = |unit| {
+            let isa = self.write(unit, &mut context, &mut scratch);
+            Ok(format!("; {} (u0:{unit})\n{}\n", self.name(unit), show(&mut context, isa)?))
+        };
+        (0..self.units()).map(list).collect()
+    }
+
+    /// Compiles the largest units first, on as many threads as pay.
+    pub fn compile_all(&self) -> Result<Vec<Object>, Error> {
+        let mut queue: Vec<_> = (0..self.units()).map(|unit| (self.size(unit), unit)).collect();
+        queue.sort_unstable_by(|a, b| b.cmp(a));
+        let next = AtomicUsize::new(0);
+        let work = || {
+            let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
+            let units = std::iter::from_fn(|| queue.get(next.fetch_add(1, Ordering::Relaxed)));
+            units.map(|&(_, unit)| (unit, self.object(unit, &mut context, &mut scratch))).collect::<Vec<_>>()
+        };
+        let helpers = match queue.iter().skip(1).map(|it| it.0).sum::<usize>() / WORK_PER_THREAD {
+            0 => 0,
+            wanted => wanted.min(std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS) - 1),
+        };
+        let mut objects = std::thread::scope(|scope| {
+            let threads: Vec<_> =
+                (0..helpers).flat_map(|_| std::thread::Builder::new().spawn_scoped(scope, work)).collect();
+            let mut objects = work();
+            for thread in threads {
+                objects.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            }
+            objects
+        });
+        objects.sort_unstable_by_key(|it| it.0);
+        objects.into_iter().map(|it| it.1).collect()
+    }
+
+    fn object(
+        &self,
+        unit: usize,
+        context: &mut Context,
+        scratch: &mut FunctionBuilderContext,
+    ) -> Result<Object, Error> {
+        let isa = self.write(unit, context, scratch);
+        let code = compile(context, isa)?;
+        let (relocs, buffer) = (code.buffer.relocs().to_vec(), &code.buffer);
+        let mut object = Object {
+            code: buffer.data().to_vec(),
+            alignment: (buffer.alignment as usize).max(4),
+            calls: Vec::new(),
+            frame_bytes: FRAME_SETUP + buffer.frame_layout().map_or(0, |frame| frame.frame_to_fp_offset),
+            is_hot: self.is_hot(unit),
+            loops: short_loops(code),
+        };
+        for reloc in relocs {
+            let FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = reloc.target else {
+                return Err(Error(format!("this processor has no instruction for {}", reloc.target.display(None))));
+            };
+            let callee = context.func.params.user_named_funcs()[name].index as usize;
+            object.calls.push(Call { offset: reloc.offset, kind: reloc.kind, callee, addend: reloc.addend });
+        }
+        Ok(object)
+    }
+}
+
+fn short_loops(code: &CompiledCode) -> Vec<Range<usize>> {
+    let end_of = |block| code.bb_starts.get(code.bb_starts.partition_point(|&start| start <= block)).copied();
+    let back_edges = code.bb_edges.iter().filter(|(from, to)| to <= from);
+    let ranges = back_edges.map(|&(from, to)| to as usize..end_of(from).unwrap_or(code.buffer.total_size()) as usize);
+    ranges.filter(|range| (1..=2 * crate::link::LINE).contains(&range.len())).collect()
+}

@@ -1,0 +1,125 @@
+//! The slow paths of hot code. They keep every register, so that the fast paths around them need save none.
+
+use super::emitter::{Emitter, signature};
+use crate::runtime::layout::{COUNT, KIND, KindEntry, WORDS};
+use crate::runtime::routines::Routine;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Signature, Value};
+use cranelift_codegen::isa::CallConv;
+
+#[derive(Clone, Copy)]
+pub enum Stub {
+    /// `(routine, word, word)`
+    Slow,
+    /// Frees a cell that has lost its last reference, and whatever only it kept alive.
+    Free,
+}
+
+impl Stub {
+    pub const ALL: [Stub; 2] = [Stub::Slow, Stub::Free];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Stub::Slow => "effc.slow",
+            Stub::Free => "effc.free",
+        }
+    }
+
+    pub fn signature(self) -> Signature {
+        signature(CallConv::PreserveAll, if let Stub::Slow = self { &[I64; 3] } else { &[I64] }, &[])
+    }
+}
+
+pub fn define(mut emit: Emitter, stub: Stub) {
+    let params = emit.begin(stub.signature());
+    match stub {
+        Stub::Slow => _ = emit.call_address(params[0], &params[1..], &[]),
+        Stub::Free => free(&mut emit, params[0]),
+    }
+    emit.builder.ins().return_(&[]);
+    emit.finish();
+}
+
+fn load_u32(emit: &mut Emitter, address: Value, offset: i32) -> Value {
+    emit.builder.ins().uload32(MemFlagsData::trusted(), address, offset)
+}
+
+/// The address that a column of [`KindEntry`] is read from, for a cell.
+fn kind_row(emit: &mut Emitter, cell: Value) -> Value {
+    let (base, kind) = (emit.base(), load_u32(emit, cell, KIND));
+    let offset = emit.builder.ins().ishl_imm_u(kind, i64::from(size_of::<KindEntry>().ilog2()));
+    emit.builder.ins().iadd(base, offset)
+}
+
+fn field_address(emit: &mut Emitter, cell: Value, index: Value) -> Value {
+    let offset = emit.builder.ins().ishl_imm_u(index, 3);
+    emit.builder.ins().iadd(cell, offset)
+}
+
+/// Goes through a record's fields from last to first. While one of them is freed, the record is the stack: its count
+/// holds the field's index, and the field holds the record above. The first field needs no way back.
+fn free(emit: &mut Emitter, cell: Value) {
+    let [open, scan, field, close, resume] = [2, 3, 3, 2, 1].map(|params| emit.block(&[I64; 3][..params], false));
+    let [dead, last, done] = [(); 3].map(|()| emit.block(&[], false));
+    let special = emit.block(&[], true);
+    let none = emit.int(0);
+    emit.jump(open, &[cell, none]);
+
+    let [cell, above] = emit.enter(open)[..] else { return };
+    let row = kind_row(emit, cell);
+    let list = emit.load(I32, row, KindEntry::LIST);
+    let is_special = emit.compare(IntCC::Equal, list, 0);
+    emit.leave_if(is_special, special, &[]);
+    let cells = load_u32(emit, row, KindEntry::CELLS);
+    emit.jump(scan, &[cell, above, cells]);
+
+    emit.enter(special);
+    emit.call_slow(Routine::Free, &[cell]);
+    emit.jump(resume, &[above]);
+
+    let [cell, above, left] = emit.enter(scan)[..] else { return };
+    let is_through = emit.compare(IntCC::Equal, left, 0);
+    emit.branch(is_through, (close, &[cell, above]), (field, &[cell, above, left]));
+
+    let [cell, above, left] = emit.enter(field)[..] else { return };
+    let index = emit.add(left, -1);
+    let address = field_address(emit, cell, index);
+    let child = emit.load(I64, address, WORDS);
+    let count = emit.increase(I32, child, COUNT, -1);
+    emit.branch(count, (scan, &[cell, above, index]), (dead, &[]));
+
+    emit.enter(dead);
+    let is_last = emit.compare(IntCC::Equal, index, 0);
+    emit.leave_if(is_last, last, &[]);
+    emit.builder.ins().istore32(MemFlagsData::trusted(), index, cell, COUNT);
+    emit.store(above, address, WORDS);
+    emit.jump(open, &[child, cell]);
+
+    emit.enter(last);
+    recycle(emit, cell);
+    emit.jump(open, &[child, above]);
+
+    let [cell, above] = emit.enter(close)[..] else { return };
+    recycle(emit, cell);
+    emit.jump(resume, &[above]);
+
+    let cell = emit.enter(resume)[0];
+    let is_done = emit.compare(IntCC::Equal, cell, 0);
+    emit.leave_if(is_done, done, &[]);
+    let index = load_u32(emit, cell, COUNT);
+    let address = field_address(emit, cell, index);
+    let above = emit.load(I64, address, WORDS);
+    emit.jump(scan, &[cell, above, index]);
+
+    emit.enter(done);
+}
+
+fn recycle(emit: &mut Emitter, cell: Value) {
+    let row = kind_row(emit, cell);
+    let (base, list) = (emit.base(), load_u32(emit, row, KindEntry::LIST));
+    let list = emit.builder.ins().iadd(base, list);
+    let one = emit.builder.ins().iconst(I32, 1);
+    emit.store(one, cell, COUNT);
+    emit.push_free(cell, list, 0);
+}

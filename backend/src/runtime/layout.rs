@@ -1,0 +1,85 @@
+//! The offsets that generated code and the runtime agree on.
+//!
+//! The pinned register points at the nil cell, which the [`Context`] follows, and then the program's data.
+
+use super::Context;
+use super::routines::Routine;
+use effc_ir::machine::{Form, Kind, KindInfo};
+use std::mem::offset_of;
+
+/// A cell's header is a count of 32 bits and a kind of 32 bits. A record's words follow it.
+pub const COUNT: i32 = 0;
+pub const KIND: i32 = 4;
+pub const WORDS: i32 = 8;
+/// A string or an array has its length, its capacity, and then its bytes or items.
+pub const LENGTH: i32 = 8;
+pub const CAPACITY: i32 = 16;
+pub const ITEMS: i32 = 24;
+/// A free cell has a count of 1, and here the next free cell.
+pub const NEXT_FREE: i32 = 8;
+
+/// The count of a bare cell drifts, and is set back to this whenever it reaches 0.
+pub const BARE_COUNT: u32 = 1 << 31;
+/// Cells with fewer words than this, after the header, come from free lists.
+pub const SIZE_CLASSES: usize = 64;
+
+pub const CONTEXT: i32 = 8;
+pub const STACK_LIMIT: i32 = CONTEXT + offset_of!(Context, stack_limit) as i32;
+pub const ALLOCATIONS: i32 = CONTEXT + offset_of!(Context, heap.allocations) as i32;
+pub const FREES: i32 = CONTEXT + offset_of!(Context, heap.frees) as i32;
+pub const SLOW_RESULT: i32 = CONTEXT + offset_of!(Context, slow_result) as i32;
+pub const HOST_STACK: i32 = CONTEXT + offset_of!(Context, host_stack) as i32;
+pub const DATA: i32 = CONTEXT + size_of::<Context>() as i32;
+
+/// `None` for a size that has no list.
+pub fn free_list(words: u32) -> Option<i32> {
+    ((words as usize) < SIZE_CLASSES).then(|| CONTEXT + offset_of!(Context, heap.free_lists) as i32 + 8 * words as i32)
+}
+
+pub fn routine(routine: Routine) -> i32 {
+    CONTEXT + offset_of!(Context, routines) as i32 + 8 * routine as i32
+}
+
+pub fn word(index: u32) -> i32 {
+    WORDS + 8 * index as i32
+}
+
+pub fn header(kind: Kind, count: u32) -> u64 {
+    u64::from(kind.as_u32()) << 32 | u64::from(count)
+}
+
+/// Never 0, so that the first byte of any string may be read.
+pub fn text_words(bytes: usize) -> usize {
+    bytes.div_ceil(8).max(1)
+}
+
+/// A row of the table of kinds, with which the program's data starts.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct KindEntry {
+    pub cells: u32,
+    /// The offset of the free list, or 0 if only the runtime can free such a cell.
+    pub list: u32,
+    pub words: u32,
+    form: u32,
+}
+
+const FORMS: [Form; 4] = [Form::Bare, Form::Record, Form::Str, Form::Array];
+
+impl KindEntry {
+    pub const CELLS: i32 = DATA + offset_of!(KindEntry, cells) as i32;
+    pub const LIST: i32 = DATA + offset_of!(KindEntry, list) as i32;
+
+    pub fn new(KindInfo { form, words, cells, .. }: KindInfo) -> KindEntry {
+        let list = free_list(words).filter(|_| form == Form::Record).unwrap_or(0) as u32;
+        KindEntry { cells, list, words, form: FORMS.iter().take_while(|&&other| other != form).count() as u32 }
+    }
+
+    pub fn form(self) -> Form {
+        FORMS[self.form as usize % FORMS.len()]
+    }
+
+    pub fn to_words(self) -> [u64; 2] {
+        [(self.cells, self.list), (self.words, self.form)].map(|(low, high)| u64::from(high) << 32 | u64::from(low))
+    }
+}
