@@ -12,6 +12,8 @@ mod link;
 mod module;
 mod runtime;
 mod target;
+#[cfg(test)]
+mod tests;
 
 pub use module::Module;
 pub use target::Target;

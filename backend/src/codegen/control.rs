@@ -2,7 +2,7 @@
 
 use super::emitter::{Emitter, Values, signature};
 use super::heat::StateHeat;
-use crate::runtime::layout::{self, KIND, STACK_LIMIT};
+use crate::runtime::layout::{self, KIND, PILE_GAP, PILE_LIMIT, STACK_LIMIT};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::Ieee64;
@@ -155,7 +155,10 @@ impl Body<'_> {
             }
             Op::Dup => self.emit.dup(args[0]),
             Op::Drop => self.emit.drop_cell(args[0]),
-            Op::CheckStack => self.check_stack(),
+            Op::CheckStack => {
+                let pointer = self.emit.builder.ins().get_stack_pointer(I64);
+                self.check_stack(pointer, STACK_LIMIT);
+            }
             Op::Is(_) | Op::Keep => {}
             _ => {
                 let result = self.operate(step, &args, &results);
@@ -186,6 +189,18 @@ impl Body<'_> {
             Op::Same => emit.builder.ins().icmp(IntCC::Equal, args[0], args[1]),
             Op::Release(kind, ref words) => emit.release(kind, args[0], words, &args[1..], !results.is_empty())?,
             Op::Hole => emit.stack_words(1),
+            Op::Pile => {
+                let (pointer, base) = (emit.builder.ins().get_stack_pointer(I64), emit.base());
+                let gap = emit.load(I64, base, PILE_GAP);
+                emit.builder.ins().isub(pointer, gap)
+            }
+            Op::PilePush => {
+                let top = emit.add(args[0], -8 * (args.len() as i64 - 1).max(1));
+                self.check_stack(top, PILE_LIMIT);
+                (0..).zip(&args[1..]).for_each(|(word, &value)| self.emit.store(value, top, 8 * word));
+                top
+            }
+            Op::PileWord(word) => emit.load(results[0], args[0], 8 * word as i32),
             Op::Extend(word) => {
                 emit.store(args[1], args[0], 0);
                 emit.add(args[1], layout::word(word).into())
@@ -198,10 +213,10 @@ impl Body<'_> {
         })
     }
 
-    fn check_stack(&mut self) {
+    fn check_stack(&mut self, pointer: Value, limit: i32) {
         let full = *self.stack_full.get_or_insert_with(|| self.emit.block(&[], true));
-        let (pointer, base) = (self.emit.builder.ins().get_stack_pointer(I64), self.emit.base());
-        let limit = self.emit.load(I64, base, STACK_LIMIT);
+        let base = self.emit.base();
+        let limit = self.emit.load(I64, base, limit);
         let is_full = self.emit.builder.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
         self.emit.leave_if(is_full, full, &[]);
     }

@@ -25,6 +25,8 @@ pub const SIZE_CLASSES: usize = 64;
 
 pub const CONTEXT: i32 = 8;
 pub const STACK_LIMIT: i32 = CONTEXT + offset_of!(Context, stack_limit) as i32;
+pub const PILE_GAP: i32 = CONTEXT + offset_of!(Context, pile_gap) as i32;
+pub const PILE_LIMIT: i32 = CONTEXT + offset_of!(Context, pile_limit) as i32;
 pub const ALLOCATIONS: i32 = CONTEXT + offset_of!(Context, heap.allocations) as i32;
 pub const FREES: i32 = CONTEXT + offset_of!(Context, heap.frees) as i32;
 pub const SLOW_RESULT: i32 = CONTEXT + offset_of!(Context, slow_result) as i32;

@@ -12,7 +12,7 @@ mod switch;
 
 use crate::link::Image;
 use crate::{Host, Limits, Outcome, Status, Value};
-use effc_ir::machine::Kind;
+use effc_ir::machine::{Kind, PILE_WORDS};
 use heap::Heap;
 use layout::{BARE_COUNT, CONTEXT, DATA};
 use mapping::Mapping;
@@ -45,6 +45,9 @@ fn failure<T>(message: impl Into<String>) -> Step<T> {
 pub struct Context<'a> {
     stack_limit: usize,
     heap: Heap,
+    /// A pile starts this far below its function's frame, which leaves room for the calls that it makes.
+    pile_gap: usize,
+    pile_limit: usize,
     slow_result: u64,
     host_stack: usize,
     routines: [*const (); Routine::COUNT],
@@ -89,7 +92,8 @@ fn map_stack(bytes: usize, spare: usize) -> Option<(Mapping, usize)> {
 /// `code` is an entry of `image`, in executable memory.
 pub unsafe fn run(image: &Image, code: *const u8, args: Vec<Value>, host: &mut dyn Host, limits: Limits) -> Outcome {
     let mut outcome = Outcome { status: Status::Done, sent: Vec::new(), allocations: 0, live_at_exit: 0 };
-    let spare = GUARD + HOST_ROOM + image.unchecked_stack as usize;
+    let pile_gap = HOST_ROOM + image.unchecked_stack as usize;
+    let spare = GUARD + 8 * PILE_WORDS + pile_gap;
     let Some((stack, stack_bytes)) = map_stack(limits.stack.min(MOST_STACK), spare) else {
         return Outcome { status: Status::Failed("out of memory: there is no room for a stack".into()), ..outcome };
     };
@@ -107,6 +111,8 @@ pub unsafe fn run(image: &Image, code: *const u8, args: Vec<Value>, host: &mut d
         place.write(Context {
             stack_limit: stack.end() as usize - stack_bytes,
             heap: Heap::new(kinds, limits.memory.min(MOST_MEMORY), image.is_checking),
+            pile_gap,
+            pile_limit: stack.end() as usize - stack_bytes - pile_gap,
             slow_result: 0,
             host_stack: 0,
             routines: Routine::table(),

@@ -26,6 +26,9 @@ entity!(
     "static"
 );
 
+/// The most words of one [`Op::PilePush`].
+pub const PILE_WORDS: usize = 32;
+
 pub type Operands = SmallVec<[Operand; 3]>;
 pub type Vars = SmallVec<[Var; 4]>;
 
@@ -155,6 +158,12 @@ pub enum Op {
     Close,
     /// Ends the run if the stack is full.
     CheckStack,
+    /// The address of an empty pile of words, which grows down in the unused part of the stack.
+    Pile,
+    /// `(top, words…)`: gives the new top, at least one word lower. Ends the run if the stack is full.
+    PilePush,
+    /// `(top)`: one of the words last pushed.
+    PileWord(u32),
 }
 
 #[derive(Clone, Debug, Default)]

@@ -74,6 +74,9 @@ impl Printer<'_> {
             Op::Is(of) => format!("is {}", kind(of)),
             Op::Release(of, words) => format!("release {}{words:?}", kind(of)),
             Op::Extend(word) => format!("extend[{word}]"),
+            Op::Pile => "pile".into(),
+            Op::PilePush => "pile up".into(),
+            Op::PileWord(word) => format!("piled[{word}]"),
             Op::CheckStack => "check stack".into(),
             Op::Same | Op::Keep | Op::Dup | Op::Drop | Op::Hole | Op::Close => format!("{:?}", step.op).to_lowercase(),
         };

@@ -118,7 +118,9 @@ impl Program {
                 let are_cells = words.iter().all(|&word| word < self.kinds[*kind].cells);
                 are_cells && args == vec![Cell; words.len() + 1] && matches!(results[..], [] | [Int])
             }
-            Op::Hole => is(&[], &[Int]),
+            Op::Hole | Op::Pile => is(&[], &[Int]),
+            Op::PilePush => args.first() == Some(&Int) && args.len() <= 1 + super::PILE_WORDS && results == [Int],
+            Op::PileWord(_) => args == [Int] && results.len() == 1,
             Op::Extend(_) => is(&[Int, Cell], &[Int]),
             Op::Close => is(&[Int, Int, Cell], &[Cell]),
             Op::CheckStack => is(&[], &[]),

@@ -1,12 +1,14 @@
 //! First-order core to the state machine: lays values out, places cells and counts references.
 
 mod borrow;
+mod copy;
 mod count;
 mod dead;
 mod escape;
 mod facts;
 mod layout;
 mod lenders;
+mod linear;
 mod liveness;
 mod loops;
 mod reuse;
@@ -35,6 +37,7 @@ pub fn lower(source: &core::Program, shapes: &Shapes) -> Program {
     for (func, function) in &mut program.functions {
         tidy::tidy(function);
         loops::make_loops(func, function);
+        tidy::remove_constant_params(function);
     }
     dead::remove_dead_words(&mut program);
     escape::place_cells(&mut program);
@@ -43,6 +46,9 @@ pub fn lower(source: &core::Program, shapes: &Shapes) -> Program {
     for (func, function) in &mut program.functions {
         count::count_references(func, function, &liveness[func], &ownership, &program.kinds, &program.statics);
         reuse::reuse_cells(function, &program.kinds);
+    }
+    linear::pile_linear_recursions(&mut program, &cycles);
+    for (func, function) in &mut program.functions {
         stack::promote_tail_calls(function);
         stack::check_stack(func, function, &cycles);
     }

@@ -1,7 +1,8 @@
 //! Straightens a function's states.
 
+use super::facts::retain_at;
 use cranelift_entity::SecondaryMap;
-use effc_ir::machine::{End, Function, Operand, State, StateId, Var};
+use effc_ir::machine::{End, Function, Operand, State, StateId, Var, Vars};
 
 pub fn tidy(function: &mut Function) {
     let order = function.reverse_postorder();
@@ -48,6 +49,44 @@ fn merge_states(function: &mut Function) {
             state.end = next.end;
         }
         function.states[id] = state;
+    }
+}
+
+/// Replaces each parameter of a state that only ever gets one value, or itself, by that value.
+pub fn remove_constant_params(function: &mut Function) {
+    #[derive(Clone, Copy, PartialEq, Default)]
+    enum Gets {
+        #[default]
+        Nothing,
+        Only(Operand),
+        Several,
+    }
+    // Each parameter is taken to be constant until shown otherwise, so that nested loops are seen through.
+    let mut gets = SecondaryMap::<Var, Gets>::new();
+    let value = |gets: &SecondaryMap<Var, Gets>, arg: Operand| match arg.as_var().map(|var| gets[var]) {
+        Some(Gets::Only(value)) => value,
+        _ => arg,
+    };
+    let mut is_stale = true;
+    while std::mem::take(&mut is_stale) {
+        gets.values_mut().filter(|it| **it != Gets::Several).for_each(|it| *it = Gets::Nothing);
+        for (id, state) in &function.states {
+            let End::Jump(target, args) = &state.end else { continue };
+            for (&param, &arg) in function.states[*target].params.iter().zip(args) {
+                let (old, new) = (gets[param], Gets::Only(value(&gets, arg)));
+                gets[param] = if old == Gets::Nothing || old == new { new } else { Gets::Several };
+                is_stale |= *target <= id && gets[param] != old;
+            }
+        }
+    }
+    let params: Vec<Vars> = function.states.values().map(|state| state.params.clone()).collect();
+    let varies = |param: Var| !matches!(gets[param], Gets::Only(_));
+    for state in function.states.values_mut() {
+        state.params.retain(|param| varies(*param));
+        if let End::Jump(target, args) = &mut state.end {
+            retain_at(args, |at| varies(params[target.as_u32() as usize][at]));
+        }
+        state.args_mut().for_each(|arg| *arg = value(&gets, *arg));
     }
 }
 
