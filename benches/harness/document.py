@@ -3,8 +3,10 @@
 import os
 import platform
 import re
+import subprocess
 from pathlib import Path
 
+from .measure import Method
 from .workloads import PROJECT, BenchmarkError
 
 PAGE = PROJECT / "docs" / "performance.md"
@@ -16,6 +18,22 @@ def machine() -> str:
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text(encoding="utf-8")) if cpuinfo.exists() else None
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return f"{cores} cores of {model[1] if model else platform.machine()}, {platform.system()}"
+
+
+def version(compiler: str) -> str:
+    asked = subprocess.run([compiler, "--version"], capture_output=True, text=True, check=False)
+    return (asked.stdout + asked.stderr).strip().partition("\n")[0]
+
+
+def conditions(method: Method, compilers: list[str]) -> str:
+    return "\n".join(
+        [
+            f"- Machine: {machine()}.",
+            f"- {'CPU' if method.cpu_time else 'Wall'} time, median of {method.repeats}. A program that takes over"
+            f" {method.slow_seconds} s is run once, and stopped at {method.timeout_seconds} s.",
+            *(f"- `{compiler}`: {version(compiler)}." for compiler in compilers),
+        ]
+    )
 
 
 def replace_section(name: str, content: str) -> None:

@@ -1,7 +1,6 @@
 """The ways to run a workload: effc, C, and each peer that is installed."""
 
 import shutil
-import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,8 +72,3 @@ def jobs(workload: Workload, runners: list[str], effc: Path) -> dict[str, Job]:
             continue
         found[runner] = Job([*command, *workload.arguments], workload.expected)
     return found
-
-
-def version(compiler: str) -> str:
-    asked = subprocess.run([compiler, "--version"], capture_output=True, text=True, check=False)
-    return (asked.stdout + asked.stderr).strip().partition("\n")[0]

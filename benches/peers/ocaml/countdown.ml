@@ -9,7 +9,7 @@ let rec count_down () =
   if n = 0 then n else (perform (Put (n - 1)); count_down ())
 
 let run n =
-  let state = ref n in
+  let state : int ref = ref n in
   try count_down () with
   | effect Get, k -> continue k !state
   | effect Put value, k -> state := value; continue k ()
