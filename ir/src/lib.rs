@@ -1,12 +1,17 @@
 //! Text to checked program, the intermediate forms, and the reference interpreter. Knows nothing of passes or Cranelift.
 
 pub mod builtin;
+pub mod check;
 pub mod core;
 pub mod failure;
 pub mod interpret;
 pub mod graph;
 pub mod machine;
+pub mod diagnostic;
+pub mod limits;
 pub mod source;
+pub mod standard;
+pub mod syntax;
 pub mod typed;
 mod walk;
 

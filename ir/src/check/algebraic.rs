@@ -1,0 +1,96 @@
+//! Keeps scoped operations away from the handlers that cannot forward them.
+//!
+//! Whether a handler is direct shows only in its clauses, so these errors wait until all items are checked.
+
+use super::body::Body;
+use super::context::Context;
+use super::finish::Obligation;
+use super::signature::OMITTED_ROW;
+use super::table::Ty;
+use crate::diagnostic::{Diagnostic, Kind};
+use crate::source::Span;
+use crate::typed::{Generic, HandlerId, OpId};
+use rustc_hash::FxHashMap;
+
+/// Why a row must be algebraic.
+pub enum Reason {
+    /// Its operations pass this handler, which matters only if the handler cannot forward.
+    Passes(HandlerId),
+    Where { item: String, variable: String },
+}
+
+enum Obstacle {
+    Scoped(OpId),
+    Variable(String),
+}
+
+/// A row that is not algebraic, where one may be needed.
+pub struct Demand {
+    span: Span,
+    reason: Reason,
+    obstacle: Obstacle,
+}
+
+impl Demand {
+    pub fn new(span: Span, reason: Reason, scoped: Option<OpId>, variable: Option<String>) -> Option<Self> {
+        Some(Self { span, reason, obstacle: scoped.map(Obstacle::Scoped).or(variable.map(Obstacle::Variable))? })
+    }
+}
+
+/// The handlers that cannot forward, each with a clause that is not direct. An indexed handler needs none.
+pub type Barriers = FxHashMap<HandlerId, Option<Span>>;
+
+impl Body<'_, '_> {
+    /// Holds the arguments `args` of an item's generics to its `where`.
+    pub fn demand_algebraic(&mut self, item: &str, algebraic: &[u32], generics: &[Generic], args: &[Ty], span: Span) {
+        for &index in algebraic {
+            let reason = Reason::Where { item: item.to_owned(), variable: generics[index as usize].name.clone() };
+            self.obligations.push(Obligation::Algebraic(args[index as usize], span, reason));
+        }
+    }
+}
+
+impl Context<'_> {
+    pub fn check_demands(&mut self, barriers: &Barriers) {
+        let mut reported = None;
+        for demand in std::mem::take(&mut self.demands) {
+            if let Some(error) = self.unmet(&demand, barriers).filter(|_| reported != Some(demand.span)) {
+                reported = Some(demand.span);
+                self.report(error);
+            }
+        }
+    }
+
+    fn unmet(&self, demand: &Demand, barriers: &Barriers) -> Option<Diagnostic> {
+        let (obstacle, way_out) = match &demand.obstacle {
+            &Obstacle::Scoped(op) => {
+                let (op, effect) = (&self.ops[op].name, &self.effects[self.ops[op].effect].name);
+                let way_out = format!("handle `{effect}` further inside, or hide it with `mask[{effect}] {{ … }}` or in a function with a closed row");
+                (format!("the scoped operation `{op}` of `{effect}`"), way_out)
+            }
+            Obstacle::Variable(name) if name == OMITTED_ROW => {
+                ("the scoped operations that the omitted row may hold".to_owned(), "write `! e where e: algebraic` in this handler's header".to_owned())
+            }
+            Obstacle::Variable(name) => {
+                (format!("the scoped operations that `{name}` may hold"), format!("add `where {name}: algebraic` to this item's signature"))
+            }
+        };
+        let error = |message| Diagnostic::new(Kind::CannotForward, demand.span, message).note(way_out);
+        Some(match &demand.reason {
+            Reason::Where { item, variable } => error(format!("`{item}` says `where {variable}: algebraic`, so it cannot run among {obstacle}")),
+            Reason::Passes(handler) => {
+                let culprit = barriers.get(handler)?;
+                let signature = &self.handlers[*handler];
+                let name = &signature.syntax.name;
+                let error = error(format!("the handler `{}` cannot forward {obstacle}", name.text));
+                let error = if signature.row.tail.is_some() { error.note(format!("or close the row of `{}`, as in `! <>`", name.text)) } else { error };
+                match *culprit {
+                    None => error.label(name.span, "an indexed handler never forwards"),
+                    Some(clause) => error
+                        .label(clause, "this clause uses its continuation other than in a tail call, so no `forward` is derived")
+                        .note(format!("or give `{}` a `forward` clause{}", name.text, if signature.endo.is_some() { "" } else { " in an `endo` part" })),
+                }
+            }
+        })
+    }
+}

@@ -1,0 +1,224 @@
+//! Finds a value that no pattern matches, by splitting a matrix of patterns one column at a time.
+
+use super::context::Context;
+use crate::typed::{CtorId, Literal, Pattern, Prelude, Type};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+pub struct OutOfSteps;
+
+/// A value that none of `patterns` matches, as source text.
+pub fn uncovered(cx: &mut Context, prelude: Prelude, patterns: &[Pattern], ty: &Type) -> Result<Option<String>, OutOfSteps> {
+    let mut search = Search { steps_left: cx.coverage_steps, cx, prelude };
+    let rows = patterns.iter().map(|pattern| push_patterns(std::slice::from_ref(pattern), &Stack::EMPTY)).collect();
+    let found = search.missing(rows, &Stack::EMPTY.push(ty.clone()));
+    let text = found.map(|values| values.and_then(|mut values| values.pop()).map(|value| search.show(&value, 0)));
+    cx.coverage_steps = search.steps_left;
+    text
+}
+
+/// The columns that are left. Rows share their tails, so splitting a wide matrix copies nothing.
+struct Stack<T>(Option<Rc<(T, Stack<T>)>>);
+
+impl<T> Clone for Stack<T> {
+    fn clone(&self) -> Self {
+        Stack(self.0.clone())
+    }
+}
+
+impl<T> Stack<T> {
+    const EMPTY: Self = Stack(None);
+
+    fn push(&self, top: T) -> Self {
+        Stack(Some(Rc::new((top, self.clone()))))
+    }
+
+    fn split(&self) -> Option<&(T, Self)> {
+        self.0.as_deref()
+    }
+}
+
+/// Each pattern, and whether it and all after it are wildcards.
+type Row<'p> = Stack<(&'p Pattern, bool)>;
+
+fn is_wild(row: &Row) -> bool {
+    row.split().is_none_or(|((_, is_wild), _)| *is_wild)
+}
+
+fn push_patterns<'p>(patterns: impl IntoIterator<Item = &'p Pattern, IntoIter: DoubleEndedIterator>, rest: &Row<'p>) -> Row<'p> {
+    let push = |row: Row<'p>, pattern| row.push((pattern, matches!(pattern, Pattern::Wildcard | Pattern::Bind(_)) && is_wild(&row)));
+    patterns.into_iter().rfold(rest.clone(), push)
+}
+
+/// One of the forms that the values of a type have.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Form {
+    Bool(bool),
+    Tuple,
+    Ctor(CtorId),
+}
+
+/// A value for each column, the first last.
+type Missing = Result<Option<Vec<Pattern>>, OutOfSteps>;
+
+/// How deep inside a type to look for `Never`, and how deep a missing value is shown.
+const DEPTH: u32 = 6;
+
+struct Search<'c, 'a> {
+    cx: &'c Context<'a>,
+    prelude: Prelude,
+    steps_left: u64,
+}
+
+impl Search<'_, '_> {
+    fn spend(&mut self, steps: usize) -> Result<(), OutOfSteps> {
+        self.steps_left = self.steps_left.saturating_sub(steps as u64);
+        if self.steps_left == 0 { Err(OutOfSteps) } else { Ok(()) }
+    }
+
+    fn missing<'p>(&mut self, rows: Vec<Row<'p>>, types: &Stack<Type>) -> Missing {
+        self.spend(1 + rows.len())?;
+        if rows.iter().any(is_wild) {
+            return Ok(None);
+        }
+        let Some((ty, later)) = types.split() else { return Ok(Some(Vec::new())) };
+        let mut by_form: FxHashMap<Form, Vec<Row<'p>>> = FxHashMap::default();
+        let mut wild = Vec::new();
+        for ((pattern, _), rest) in rows.iter().filter_map(Stack::split) {
+            let (form, fields) = match pattern {
+                Pattern::Wildcard | Pattern::Bind(_) => {
+                    wild.push(rest.clone());
+                    continue;
+                }
+                Pattern::Literal(Literal::Bool(value)) => (Form::Bool(*value), &[][..]),
+                // No set of numbers or strings is complete.
+                Pattern::Literal(_) => continue,
+                Pattern::Tuple(items) => (Form::Tuple, &items[..]),
+                Pattern::Ctor(ctor, fields) => (Form::Ctor(*ctor), &fields[..]),
+            };
+            self.spend(fields.len())?;
+            by_form.entry(form).or_default().push(push_patterns(fields, rest));
+        }
+        if by_form.is_empty() {
+            let values = self.missing(wild, later)?;
+            let is_real = values.is_some() && self.has_values(ty, DEPTH)?;
+            return Ok(values.filter(|_| is_real).map(|values| with_value(values, Pattern::Wildcard)));
+        }
+        // If the rows that start with a wildcard cover a form that no row names, they cover all the others too.
+        let forms = self.forms(ty)?;
+        for &form in forms.iter().filter(|form| !by_form.contains_key(form)) {
+            let fields = self.fields(form, ty)?;
+            if self.all_have_values(&fields, DEPTH)? {
+                let value = assemble(form, vec![Pattern::Wildcard; fields.len()]);
+                return Ok(self.missing(wild, later)?.map(|values| with_value(values, value)));
+            }
+        }
+        for form in forms {
+            let Some(mut rows) = by_form.remove(&form) else { continue };
+            let fields = self.fields(form, ty)?;
+            self.spend(wild.len() * fields.len())?;
+            rows.extend(wild.iter().map(|rest| push_patterns(std::iter::repeat_n(&Pattern::Wildcard, fields.len()), rest)));
+            let types = fields.iter().rfold(later.clone(), |types, field| types.push(field.clone()));
+            if let Some(mut values) = self.missing(rows, &types)? {
+                let value = assemble(form, values.drain(values.len() - fields.len()..).rev().collect());
+                return Ok(Some(with_value(values, value)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn forms(&mut self, ty: &Type) -> Result<Vec<Form>, OutOfSteps> {
+        let forms = match ty {
+            Type::Bool => vec![Form::Bool(false), Form::Bool(true)],
+            Type::Named(id, _) => self.cx.types[*id].ctors.iter().copied().map(Form::Ctor).collect(),
+            _ => vec![Form::Tuple],
+        };
+        self.spend(forms.len() / 16)?;
+        Ok(forms)
+    }
+
+    fn fields(&mut self, form: Form, ty: &Type) -> Result<Vec<Type>, OutOfSteps> {
+        let fields: Vec<_> = match (form, ty) {
+            (Form::Ctor(ctor), Type::Named(_, args)) => self.cx.ctors[ctor].fields.iter().map(|field| substitute(field, args)).collect(),
+            (Form::Tuple, Type::Tuple(items)) => items.to_vec(),
+            _ => Vec::new(),
+        };
+        self.spend(1 + fields.len())?;
+        Ok(fields)
+    }
+
+    /// `Never` has none, and neither has a type of which every form holds one that has none.
+    fn has_values(&mut self, ty: &Type, depth: u32) -> Result<bool, OutOfSteps> {
+        if depth == 0 || !matches!(ty, Type::Tuple(_) | Type::Named(..)) {
+            return Ok(*ty != Type::Never);
+        }
+        for form in self.forms(ty)? {
+            let fields = self.fields(form, ty)?;
+            if self.all_have_values(&fields, depth - 1)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn all_have_values(&mut self, types: &[Type], depth: u32) -> Result<bool, OutOfSteps> {
+        // Wide products are searched less deeply, which bounds the search.
+        let depth = depth.saturating_sub(types.len().max(1).ilog2());
+        for ty in types {
+            if !self.has_values(ty, depth)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn show(&self, value: &Pattern, depth: u32) -> String {
+        let list = |values: &[Pattern]| values.iter().map(|value| self.show(value, depth + 1)).collect::<Vec<_>>().join(", ");
+        match value {
+            _ if depth > DEPTH => "…".to_owned(),
+            Pattern::Literal(Literal::Bool(value)) => value.to_string(),
+            Pattern::Tuple(items) => format!("({})", list(items)),
+            Pattern::Ctor(ctor, _) if self.cx.ctors[*ctor].owner == self.prelude.list => self.show_list(value, depth),
+            Pattern::Ctor(ctor, fields) if fields.is_empty() => self.cx.ctors[*ctor].name.clone(),
+            Pattern::Ctor(ctor, fields) => format!("{}({})", self.cx.ctors[*ctor].name, list(fields)),
+            _ => "_".to_owned(),
+        }
+    }
+
+    fn show_list(&self, mut list: &Pattern, depth: u32) -> String {
+        let mut items = Vec::new();
+        while let Pattern::Ctor(_, fields) = list
+            && let [item, rest] = &fields[..]
+        {
+            items.push(self.show(item, depth + 1));
+            list = rest;
+        }
+        items.extend(matches!(list, Pattern::Wildcard).then(|| ".._".to_owned()));
+        format!("[{}]", items.join(", "))
+    }
+}
+
+fn with_value(mut values: Vec<Pattern>, value: Pattern) -> Vec<Pattern> {
+    values.push(value);
+    values
+}
+
+fn assemble(form: Form, fields: Vec<Pattern>) -> Pattern {
+    match form {
+        Form::Bool(value) => Pattern::Literal(Literal::Bool(value)),
+        Form::Tuple => Pattern::Tuple(fields),
+        Form::Ctor(ctor) => Pattern::Ctor(ctor, fields),
+    }
+}
+
+/// Only the parts that a pattern can look into are substituted.
+fn substitute(ty: &Type, args: &[Type]) -> Type {
+    let all = |types: &[Type]| types.iter().map(|ty| substitute(ty, args)).collect::<Arc<[_]>>();
+    match ty {
+        Type::Param(index) => args.get(*index as usize).unwrap_or(ty).clone(),
+        Type::Tuple(items) => Type::Tuple(all(items)),
+        Type::Named(id, parts) => Type::Named(*id, all(parts)),
+        _ => ty.clone(),
+    }
+}
