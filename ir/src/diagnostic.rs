@@ -84,7 +84,8 @@ impl Diagnostic {
         } else {
             format!("`{}` has no function `main` to run", source.name)
         };
-        Self::new(Kind::NoMain, Span { file, start: 0, end: 0 }, message).note("add one, such as `fn main() -> Int { 42 }`")
+        Self::new(Kind::NoMain, Span { file, start: 0, end: 0 }, message)
+            .note("add one, such as `fn main() -> Int { 42 }`")
     }
 
     /// The message with its source lines. It does not end with a newline.

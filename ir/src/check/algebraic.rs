@@ -16,7 +16,10 @@ use rustc_hash::FxHashMap;
 pub enum Reason {
     /// Its operations pass this handler, which matters only if the handler cannot forward.
     Passes(HandlerId),
-    Where { item: String, variable: String },
+    Where {
+        item: String,
+        variable: String,
+    },
 }
 
 enum Obstacle {
@@ -65,30 +68,47 @@ impl Context<'_> {
         let (obstacle, way_out) = match &demand.obstacle {
             &Obstacle::Scoped(op) => {
                 let (op, effect) = (&self.ops[op].name, &self.effects[self.ops[op].effect].name);
-                let way_out = format!("handle `{effect}` further inside, or hide it with `mask[{effect}] {{ … }}` or in a function with a closed row");
+                let way_out = format!(
+                    "handle `{effect}` further inside, or hide it with `mask[{effect}] {{ … }}` or in a function with a closed row"
+                );
                 (format!("the scoped operation `{op}` of `{effect}`"), way_out)
             }
-            Obstacle::Variable(name) if name == OMITTED_ROW => {
-                ("the scoped operations that the omitted row may hold".to_owned(), "write `! e where e: algebraic` in this handler's header".to_owned())
-            }
-            Obstacle::Variable(name) => {
-                (format!("the scoped operations that `{name}` may hold"), format!("add `where {name}: algebraic` to this item's signature"))
-            }
+            Obstacle::Variable(name) if name == OMITTED_ROW => (
+                "the scoped operations that the omitted row may hold".to_owned(),
+                "write `! e where e: algebraic` in this handler's header".to_owned(),
+            ),
+            Obstacle::Variable(name) => (
+                format!("the scoped operations that `{name}` may hold"),
+                format!("add `where {name}: algebraic` to this item's signature"),
+            ),
         };
         let error = |message| Diagnostic::new(Kind::CannotForward, demand.span, message).note(way_out);
         Some(match &demand.reason {
-            Reason::Where { item, variable } => error(format!("`{item}` says `where {variable}: algebraic`, so it cannot run among {obstacle}")),
+            Reason::Where { item, variable } => {
+                error(format!("`{item}` says `where {variable}: algebraic`, so it cannot run among {obstacle}"))
+            }
             Reason::Passes(handler) => {
                 let culprit = barriers.get(handler)?;
                 let signature = &self.handlers[*handler];
                 let name = &signature.syntax.name;
                 let error = error(format!("the handler `{}` cannot forward {obstacle}", name.text));
-                let error = if signature.row.tail.is_some() { error.note(format!("or close the row of `{}`, as in `! <>`", name.text)) } else { error };
+                let error = if signature.row.tail.is_some() {
+                    error.note(format!("or close the row of `{}`, as in `! <>`", name.text))
+                } else {
+                    error
+                };
                 match *culprit {
                     None => error.label(name.span, "an indexed handler never forwards"),
                     Some(clause) => error
-                        .label(clause, "this clause uses its continuation other than in a tail call, so no `forward` is derived")
-                        .note(format!("or give `{}` a `forward` clause{}", name.text, if signature.endo.is_some() { "" } else { " in an `endo` part" })),
+                        .label(
+                            clause,
+                            "this clause uses its continuation other than in a tail call, so no `forward` is derived",
+                        )
+                        .note(format!(
+                            "or give `{}` a `forward` clause{}",
+                            name.text,
+                            if signature.endo.is_some() { "" } else { " in an `endo` part" }
+                        )),
                 }
             }
         })

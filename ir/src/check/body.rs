@@ -145,7 +145,14 @@ impl<'c, 'a> Body<'c, 'a> {
     pub fn bind_params(&mut self, params: &'a [ast::Param], types: &[Type]) -> (Vec<LocalId>, Tys) {
         let group = self.locals.next_key();
         let types = self.table.instantiate_all(types, &self.variable_types);
-        (params.iter().zip(&types).map(|(param, &ty)| self.bind(&param.name.text, ty, param.name.span, group)).collect(), types)
+        (
+            params
+                .iter()
+                .zip(&types)
+                .map(|(param, &ty)| self.bind(&param.name.text, ty, param.name.span, group))
+                .collect(),
+            types,
+        )
     }
 
     pub fn report(&mut self, error: Diagnostic) {
@@ -171,7 +178,10 @@ impl<'c, 'a> Body<'c, 'a> {
             } else {
                 format!("a type here is larger than the limit on type size, {} parts", limits::TYPE_SIZE)
             };
-            self.cx.report(Diagnostic::new(Kind::Limit, span, message).note("a declared type counts as one part, whatever it holds"));
+            self.cx.report(
+                Diagnostic::new(Kind::Limit, span, message)
+                    .note("a declared type counts as one part, whatever it holds"),
+            );
         }
     }
 
@@ -197,17 +207,24 @@ impl<'c, 'a> Body<'c, 'a> {
 
     fn mismatch(&mut self, conflict: Conflict, found: Ty, expected: Ty, span: Span) -> Diagnostic {
         let (found_text, expected_text) = (self.show(found), self.show(expected));
-        let error = Diagnostic::new(Kind::TypeMismatch, span, format!("expected `{expected_text}`, found `{found_text}`"));
+        let error =
+            Diagnostic::new(Kind::TypeMismatch, span, format!("expected `{expected_text}`, found `{found_text}`"));
         let note = match (conflict, self.table.head(found), self.table.head(expected)) {
             (Conflict::Infinite, ..) => "a type would have to contain itself".to_owned(),
-            (Conflict::Lacks(effect), ..) => format!("the rows differ in the effect `{}`", self.cx.effects[effect].name),
+            (Conflict::Lacks(effect), ..) => {
+                format!("the rows differ in the effect `{}`", self.cx.effects[effect].name)
+            }
             _ if found_text == expected_text => "these are two different types of one name".to_owned(),
             (_, Some(Head::Param(index)), _) | (_, _, Some(Head::Param(index))) => {
                 format!("`{}` stands for every type, so it fits only itself", self.rigid_names[index as usize])
             }
-            (_, Some(Head::Int), Some(Head::Float)) => "convert an `Int` with `to_float`, or write a literal with a point".to_owned(),
+            (_, Some(Head::Int), Some(Head::Float)) => {
+                "convert an `Int` with `to_float`, or write a literal with a point".to_owned()
+            }
             (_, Some(Head::Float), Some(Head::Int)) => "convert a `Float` with `truncate`".to_owned(),
-            (_, Some(Head::Int | Head::Float | Head::Bool), Some(Head::Str)) => "`show` makes a `Str` of a value".to_owned(),
+            (_, Some(Head::Int | Head::Float | Head::Bool), Some(Head::Str)) => {
+                "`show` makes a `Str` of a value".to_owned()
+            }
             _ => return error,
         };
         error.note(note)

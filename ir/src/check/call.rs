@@ -90,14 +90,17 @@ impl<'a> Body<'_, 'a> {
             },
             _ => self.callee(callee),
         };
-        let actor = || if let Syntax::Variable(name) = &callee.kind { format!("`{name}`") } else { "this function".to_owned() };
+        let actor =
+            || if let Syntax::Variable(name) = &callee.kind { format!("`{name}`") } else { "this function".to_owned() };
         if self.table.head(ty).is_none() {
             self.shaped(Head::Fn, args.len() + 2, ty);
         }
         let Some((params, result, row)) = self.table.as_function(ty) else {
             if self.table.head(ty) != Some(Head::Error) {
                 let message = format!("expected a function, found `{}`", self.show(ty));
-                self.report(Diagnostic::new(Kind::TypeMismatch, callee.span, message).label(callee.span, "this is called"));
+                self.report(
+                    Diagnostic::new(Kind::TypeMismatch, callee.span, message).label(callee.span, "this is called"),
+                );
             }
             self.check_for_errors(args);
             return self.broken(expected, span);
@@ -121,10 +124,18 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// Lambdas are checked last, after `before_lambdas`, when most is known of their parameters and rows.
-    pub fn arguments(&mut self, args: &'a [ast::Expr], params: &[Ty], span: Span, actor: impl FnOnce() -> String, before_lambdas: impl FnOnce(&mut Self)) -> Vec<Expr> {
+    pub fn arguments(
+        &mut self,
+        args: &'a [ast::Expr],
+        params: &[Ty],
+        span: Span,
+        actor: impl FnOnce() -> String,
+        before_lambdas: impl FnOnce(&mut Self),
+    ) -> Vec<Expr> {
         if args.len() != params.len() {
             let types = self.table.build(Head::Tuple, params);
-            let message = format!("{} takes {}, but is given {}", actor(), counted(params.len(), "argument"), args.len());
+            let message =
+                format!("{} takes {}, but is given {}", actor(), counted(params.len(), "argument"), args.len());
             let error = Diagnostic::new(Kind::Arity, span, message);
             let note = (!params.is_empty()).then(|| format!("its parameters have the types `{}`", self.show(types)));
             self.report(note.into_iter().fold(error, Diagnostic::note));
@@ -155,7 +166,14 @@ impl<'a> Body<'_, 'a> {
         (ty, self.table.instantiate_all(&self.cx.ctors[ctor].fields, &args))
     }
 
-    pub fn construct(&mut self, name: &'a str, name_span: Span, args: Option<&'a [ast::Expr]>, expected: Ty, span: Span) -> Expr {
+    pub fn construct(
+        &mut self,
+        name: &'a str,
+        name_span: Span,
+        args: Option<&'a [ast::Expr]>,
+        expected: Ty,
+        span: Span,
+    ) -> Expr {
         let Some(Def::Ctor(ctor)) = self.resolve(Space::Ctor, name, name_span) else {
             self.check_for_errors(args.unwrap_or_default());
             return self.broken(expected, span);
@@ -166,7 +184,12 @@ impl<'a> Body<'_, 'a> {
             let values = locals.iter().zip(&fields).map(|(&local, &field)| typed(ExprKind::Local(local), field, span));
             let body = typed(ExprKind::Ctor(ctor, values.collect()), ty, span);
             let function = self.table.function(&fields, ty, Ty::EMPTY_ROW);
-            return self.fitted(ExprKind::Lambda(locals.into_iter().map(Pattern::Bind).collect(), Box::new(body)), function, expected, span);
+            return self.fitted(
+                ExprKind::Lambda(locals.into_iter().map(Pattern::Bind).collect(), Box::new(body)),
+                function,
+                expected,
+                span,
+            );
         }
         self.anticipate(ty, expected);
         let values = self.arguments(args.unwrap_or_default(), &fields, span, || format!("`{name}`"), |_| ());

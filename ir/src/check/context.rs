@@ -9,7 +9,9 @@ use crate::diagnostic::Diagnostic;
 use crate::limits;
 use crate::source::{Sources, Span};
 use crate::syntax::ast;
-use crate::typed::{CtorDecl, CtorId, EffectDecl, EffectId, FnId, Generic, HandlerId, OpDecl, OpId, Type, TypeDecl, TypeId};
+use crate::typed::{
+    CtorDecl, CtorId, EffectDecl, EffectId, FnId, Generic, HandlerId, OpDecl, OpId, Type, TypeDecl, TypeId,
+};
 use cranelift_entity::{EntitySet, PrimaryMap};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -78,7 +80,13 @@ impl<'a> Context<'a> {
     }
 
     /// Reports a name that is not found, with a suggestion that may be one of `locals`.
-    pub fn resolve_among(&mut self, space: Space, name: &str, span: Span, locals: impl Iterator<Item = &'a str>) -> Option<Def<'a>> {
+    pub fn resolve_among(
+        &mut self,
+        space: Space,
+        name: &str,
+        span: Span,
+        locals: impl Iterator<Item = &'a str>,
+    ) -> Option<Def<'a>> {
         if self.has_given_up() {
             return None;
         }

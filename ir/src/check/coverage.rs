@@ -9,7 +9,12 @@ use std::sync::Arc;
 pub struct OutOfSteps;
 
 /// A value that none of `patterns` matches, as source text.
-pub fn uncovered(cx: &mut Context, prelude: Prelude, patterns: &[Pattern], ty: &Type) -> Result<Option<String>, OutOfSteps> {
+pub fn uncovered(
+    cx: &mut Context,
+    prelude: Prelude,
+    patterns: &[Pattern],
+    ty: &Type,
+) -> Result<Option<String>, OutOfSteps> {
     let mut search = Search { steps_left: cx.coverage_steps, cx, prelude };
     let rows = patterns.iter().map(|pattern| push_patterns(std::slice::from_ref(pattern), &Stack::EMPTY)).collect();
     let found = search.missing(rows, &Stack::EMPTY.push(ty.clone()));
@@ -46,8 +51,13 @@ fn is_wild(row: &Row) -> bool {
     row.split().is_none_or(|((_, is_wild), _)| *is_wild)
 }
 
-fn push_patterns<'p>(patterns: impl IntoIterator<Item = &'p Pattern, IntoIter: DoubleEndedIterator>, rest: &Row<'p>) -> Row<'p> {
-    let push = |row: Row<'p>, pattern| row.push((pattern, matches!(pattern, Pattern::Wildcard | Pattern::Bind(_)) && is_wild(&row)));
+fn push_patterns<'p>(
+    patterns: impl IntoIterator<Item = &'p Pattern, IntoIter: DoubleEndedIterator>,
+    rest: &Row<'p>,
+) -> Row<'p> {
+    let push = |row: Row<'p>, pattern| {
+        row.push((pattern, matches!(pattern, Pattern::Wildcard | Pattern::Bind(_)) && is_wild(&row)))
+    };
     patterns.into_iter().rfold(rest.clone(), push)
 }
 
@@ -118,7 +128,9 @@ impl Search<'_, '_> {
             let Some(mut rows) = by_form.remove(&form) else { continue };
             let fields = self.fields(form, ty)?;
             self.spend(wild.len() * fields.len())?;
-            rows.extend(wild.iter().map(|rest| push_patterns(std::iter::repeat_n(&Pattern::Wildcard, fields.len()), rest)));
+            rows.extend(
+                wild.iter().map(|rest| push_patterns(std::iter::repeat_n(&Pattern::Wildcard, fields.len()), rest)),
+            );
             let types = fields.iter().rfold(later.clone(), |types, field| types.push(field.clone()));
             if let Some(mut values) = self.missing(rows, &types)? {
                 let value = assemble(form, values.drain(values.len() - fields.len()..).rev().collect());
@@ -140,7 +152,9 @@ impl Search<'_, '_> {
 
     fn fields(&mut self, form: Form, ty: &Type) -> Result<Vec<Type>, OutOfSteps> {
         let fields: Vec<_> = match (form, ty) {
-            (Form::Ctor(ctor), Type::Named(_, args)) => self.cx.ctors[ctor].fields.iter().map(|field| substitute(field, args)).collect(),
+            (Form::Ctor(ctor), Type::Named(_, args)) => {
+                self.cx.ctors[ctor].fields.iter().map(|field| substitute(field, args)).collect()
+            }
             (Form::Tuple, Type::Tuple(items)) => items.to_vec(),
             _ => Vec::new(),
         };
@@ -174,7 +188,8 @@ impl Search<'_, '_> {
     }
 
     fn show(&self, value: &Pattern, depth: u32) -> String {
-        let list = |values: &[Pattern]| values.iter().map(|value| self.show(value, depth + 1)).collect::<Vec<_>>().join(", ");
+        let list =
+            |values: &[Pattern]| values.iter().map(|value| self.show(value, depth + 1)).collect::<Vec<_>>().join(", ");
         match value {
             _ if depth > DEPTH => "…".to_owned(),
             Pattern::Literal(Literal::Bool(value)) => value.to_string(),

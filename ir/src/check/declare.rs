@@ -48,7 +48,11 @@ impl<'a> Context<'a> {
         let text = &*name.text;
         let is_built_in = text == "Console" || PRIMITIVES.iter().any(|primitive| primitive.0 == text);
         if matches!(space, Space::Type | Space::Effect) && is_built_in && name.span.file != self.modules.prelude {
-            self.report(Diagnostic::new(Kind::Declaration, name.span, format!("`{text}` is built in, and cannot be declared again")));
+            self.report(Diagnostic::new(
+                Kind::Declaration,
+                name.span,
+                format!("`{text}` is built in, and cannot be declared again"),
+            ));
         } else if matches!(def, Def::Op(_)) && matches!(text, "return" | "forward" | "promote") {
             let error = Diagnostic::new(Kind::Declaration, name.span, format!("an operation cannot be named `{text}`"));
             self.report(error.note("handlers have a clause of that name"));
@@ -73,7 +77,12 @@ impl<'a> Context<'a> {
 
     fn declare_type(&mut self, decl: &'a ast::TypeDecl) -> TypeId {
         let generics = self.declare_generics(&decl.generics);
-        let owner = self.types.push(TypeDecl { name: decl.name.text.to_string(), span: decl.name.span, generics, ctors: Vec::new() });
+        let owner = self.types.push(TypeDecl {
+            name: decl.name.text.to_string(),
+            span: decl.name.span,
+            generics,
+            ctors: Vec::new(),
+        });
         self.define(Space::Type, &decl.name, Def::Type(owner));
         for (name, _) in &decl.ctors {
             let ctor = self.ctors.push(CtorDecl { name: name.text.to_string(), owner, fields: Vec::new() });
@@ -85,7 +94,12 @@ impl<'a> Context<'a> {
 
     fn declare_effect(&mut self, decl: &'a ast::EffectDecl) -> EffectId {
         let generics = self.declare_generics(&decl.generics);
-        let effect = self.effects.push(EffectDecl { name: decl.name.text.to_string(), span: decl.name.span, generics, ops: Vec::new() });
+        let effect = self.effects.push(EffectDecl {
+            name: decl.name.text.to_string(),
+            span: decl.name.span,
+            generics,
+            ops: Vec::new(),
+        });
         self.define(Space::Effect, &decl.name, Def::Effect(effect));
         for written in &decl.ops {
             let name = written.name.text.to_string();
@@ -113,7 +127,8 @@ impl<'a> Context<'a> {
             let op = self.effects[id].ops[index];
             self.ops[op].values = self.written_types(&written.values, variables);
             self.ops[op].scopes = written.scopes.iter().map(|scope| self.written_types(scope, variables)).collect();
-            self.ops[op].result = written.scopes.is_empty().then(|| self.written_result(written.result.as_ref(), variables));
+            self.ops[op].result =
+                written.scopes.is_empty().then(|| self.written_result(written.result.as_ref(), variables));
         }
     }
 

@@ -67,7 +67,8 @@ impl<'a> Body<'_, 'a> {
 
     fn extends(&mut self, row: Ty, outer: Ty) -> bool {
         let effects = self.table.effects(row);
-        self.table.tail(row) == self.table.tail(outer) && self.table.effects(outer).iter().all(|effect| effects.contains(effect))
+        self.table.tail(row) == self.table.tail(outer)
+            && self.table.effects(outer).iter().all(|effect| effects.contains(effect))
     }
 
     fn report_effects(&mut self, conflict: Conflict, row: Ty, span: Span, actor: &str) {
@@ -86,11 +87,20 @@ impl<'a> Body<'_, 'a> {
         let name = effect.map_or(String::new(), |effect| self.cx.effects[effect].name.clone());
         let (needed, present, allowed) = (self.show(row), self.show(self.row()), self.show(frame.row));
         let (place, owner) = match frame.owner {
-            Owner::Function(function) => (format!("the row of `{function}`"), format!("`{function}` has the row `{allowed}`")),
-            Owner::Clauses(handler) => (format!("the row of `{handler}`"), format!("the clauses of `{handler}` have the row `{allowed}`")),
-            Owner::ClosedHandle(handler) => (format!("the row of `{handler}`"), format!("`{handler}` allows only `{allowed}` under it")),
+            Owner::Function(function) => {
+                (format!("the row of `{function}`"), format!("`{function}` has the row `{allowed}`"))
+            }
+            Owner::Clauses(handler) => {
+                (format!("the row of `{handler}`"), format!("the clauses of `{handler}` have the row `{allowed}`"))
+            }
+            Owner::ClosedHandle(handler) => {
+                (format!("the row of `{handler}`"), format!("`{handler}` allows only `{allowed}` under it"))
+            }
             Owner::Law => (String::new(), "a law performs no effects".to_owned()),
-            _ => ("the type that this function must have".to_owned(), format!("this function must have the row `{allowed}`")),
+            _ => (
+                "the type that this function must have".to_owned(),
+                format!("this function must have the row `{allowed}`"),
+            ),
         };
         let error = match conflict {
             Conflict::Lacks(_) => {
@@ -99,19 +109,32 @@ impl<'a> Body<'_, 'a> {
                 let is_fixed = frame.owner == Owner::Law || frame.owner == Owner::Function("main") && name != "Console";
                 let or_else = if is_fixed { String::new() } else { format!(", or add `{name}` to {place}") };
                 let error = error.note(format!("put a `handle … with` for `{name}` around it{or_else}"));
-                mask.into_iter().fold(error, |error, mask| error.label(mask, format!("this hides the nearest handler of `{name}`")))
+                mask.into_iter()
+                    .fold(error, |error, mask| error.label(mask, format!("this hides the nearest handler of `{name}`")))
             }
-            Conflict::Arguments(_) => {
-                Diagnostic::new(Kind::TypeMismatch, span, format!("the nearest handler of `{name}` is for other types"))
-                    .label(span, format!("{actor} needs `{needed}`, and the row here is `{present}`"))
-                    .note(format!("an operation goes to the nearest handler of its effect; `mask[{name}] {{ … }}` passes that one by"))
-            }
+            Conflict::Arguments(_) => Diagnostic::new(
+                Kind::TypeMismatch,
+                span,
+                format!("the nearest handler of `{name}` is for other types"),
+            )
+            .label(span, format!("{actor} needs `{needed}`, and the row here is `{present}`"))
+            .note(format!(
+                "an operation goes to the nearest handler of its effect; `mask[{name}] {{ … }}` passes that one by"
+            )),
             Conflict::Differ | Conflict::Infinite => {
                 let tails = [row, self.row()].map(|row| self.table.tail(row));
                 let is_shared = tails[0] == tails[1] || self.table.head(tails[0]).is_none();
-                let advice = if is_shared { "hide the other effects with `mask`".to_owned() } else { format!("let {place} end in the same variable") };
-                Diagnostic::new(Kind::UnhandledEffect, span, format!("{actor} has the row `{needed}`, but the row here is `{present}`"))
-                    .note(format!("a row that ends in a variable never widens: {advice}"))
+                let advice = if is_shared {
+                    "hide the other effects with `mask`".to_owned()
+                } else {
+                    format!("let {place} end in the same variable")
+                };
+                Diagnostic::new(
+                    Kind::UnhandledEffect,
+                    span,
+                    format!("{actor} has the row `{needed}`, but the row here is `{present}`"),
+                )
+                .note(format!("a row that ends in a variable never widens: {advice}"))
             }
         };
         self.report(error.label(frame.span, owner));

@@ -27,7 +27,9 @@ impl<'a> Body<'_, 'a> {
     pub fn check(&mut self, expr: &'a ast::Expr, expected: Ty) -> Expr {
         let span = expr.span;
         match &expr.kind {
-            Syntax::Literal(literal) => self.fitted(ExprKind::Literal(literal.clone()), literal_type(literal), expected, span),
+            Syntax::Literal(literal) => {
+                self.fitted(ExprKind::Literal(literal.clone()), literal_type(literal), expected, span)
+            }
             Syntax::Variable(name) => self.variable(name, expected, span),
             Syntax::Ctor(name) => self.construct(name, span, None, expected, span),
             Syntax::Call(callee, args) => self.call(callee, args, expected, span),
@@ -37,7 +39,9 @@ impl<'a> Body<'_, 'a> {
             Syntax::Binary(operator, left, right) => self.binary(*operator, left, right, expected, span),
             Syntax::Lambda(lambda) => self.lambda(lambda, expected, span),
             Syntax::Block(statements, result) => self.block(statements, result.as_deref(), expected, span),
-            Syntax::If(condition, then, otherwise) => self.conditional(condition, then, otherwise.as_deref(), expected, span),
+            Syntax::If(condition, then, otherwise) => {
+                self.conditional(condition, then, otherwise.as_deref(), expected, span)
+            }
             Syntax::Match(subject, arms) => self.match_(subject, arms, expected, span),
             Syntax::Handle(body, used) => self.handle(body, used, expected, span),
             Syntax::Mask(effect, body) => self.mask(effect, body, expected, span),
@@ -101,7 +105,14 @@ impl<'a> Body<'_, 'a> {
         self.fitted(ExprKind::Unary(operator, operand), ty, expected, span)
     }
 
-    fn binary(&mut self, operator: BinaryOp, left: &'a ast::Expr, right: &'a ast::Expr, expected: Ty, span: Span) -> Expr {
+    fn binary(
+        &mut self,
+        operator: BinaryOp,
+        left: &'a ast::Expr,
+        right: &'a ast::Expr,
+        expected: Ty,
+        span: Span,
+    ) -> Expr {
         let (class, sign) = match operator {
             BinaryOp::Add => (Operand::Number, "+"),
             BinaryOp::Subtract => (Operand::Number, "-"),
@@ -141,7 +152,13 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// `parts` are the types of the parameters, then the result and the row.
-    fn function_body(&mut self, lambda: &'a ast::Lambda, parts: &[Ty], owner: Owner<'a>, span: Span) -> (Vec<Pattern>, Expr) {
+    fn function_body(
+        &mut self,
+        lambda: &'a ast::Lambda,
+        parts: &[Ty],
+        owner: Owner<'a>,
+        span: Span,
+    ) -> (Vec<Pattern>, Expr) {
         let count = lambda.params.len();
         let params = self.parameters(lambda.params.iter().map(|(pattern, _)| pattern), parts);
         (params, self.check_under(Frame { row: parts[count + 1], owner, span }, &lambda.body, parts[count]))
@@ -210,13 +227,24 @@ impl<'a> Body<'_, 'a> {
         }
     }
 
-    fn conditional(&mut self, condition: &'a ast::Expr, then: &'a ast::Expr, otherwise: Option<&'a ast::Expr>, expected: Ty, span: Span) -> Expr {
+    fn conditional(
+        &mut self,
+        condition: &'a ast::Expr,
+        then: &'a ast::Expr,
+        otherwise: Option<&'a ast::Expr>,
+        expected: Ty,
+        span: Span,
+    ) -> Expr {
         let condition = self.check(condition, Ty::BOOL);
         let then = self.check(then, expected);
         let otherwise = match otherwise {
             Some(otherwise) => self.check(otherwise, expected),
             None => {
-                self.expect_unit(expected, span, "an `if` without `else` has the value `()` when its condition is false");
+                self.expect_unit(
+                    expected,
+                    span,
+                    "an `if` without `else` has the value `()` when its condition is false",
+                );
                 unit(span)
             }
         };

@@ -28,7 +28,12 @@ pub enum Obligation {
     Operand(Operand, &'static str, Ty, Span),
     /// The subject of a `match` without arms.
     NeverByDefault(Ty),
-    Coverage { patterns: Vec<Pattern>, ty: Ty, span: Span, has_guards: Option<bool> },
+    Coverage {
+        patterns: Vec<Pattern>,
+        ty: Ty,
+        span: Span,
+        has_guards: Option<bool>,
+    },
     Algebraic(Ty, Span, Reason),
 }
 
@@ -43,7 +48,14 @@ impl Body<'_, '_> {
         if self.check_operand(class, operator, ty, span, &mut FxHashSet::default()) { ty } else { Ty::ERROR }
     }
 
-    fn check_operand(&mut self, class: Operand, operator: &str, ty: Ty, span: Span, known_data: &mut FxHashSet<Ty>) -> bool {
+    fn check_operand(
+        &mut self,
+        class: Operand,
+        operator: &str,
+        ty: Ty,
+        span: Span,
+        known_data: &mut FxHashSet<Ty>,
+    ) -> bool {
         let head = self.table.head(ty);
         let is_number = matches!(head, None | Some(Head::Int | Head::Float | Head::Error));
         let takes = match class {
@@ -60,7 +72,8 @@ impl Body<'_, '_> {
             }
             _ => return true,
         };
-        let error = Diagnostic::new(Kind::Operand, span, format!("`{operator}` takes {takes}, not `{}`", self.show(ty)));
+        let error =
+            Diagnostic::new(Kind::Operand, span, format!("`{operator}` takes {takes}, not `{}`", self.show(ty)));
         self.report(match (operator, head) {
             ("+", Some(Head::Str)) => error.note("`++` joins strings"),
             ("+" | "++", Some(Head::Named(id))) if id == self.prelude.list => error.note("`append` joins lists"),
@@ -77,7 +90,9 @@ impl Body<'_, '_> {
                 Some(Head::Fn) => return Some("function"),
                 Some(Head::Named(id)) if self.cx.holds_function.contains(id) => return Some("function"),
                 Some(Head::Param(_)) if !allows_variables => return Some("type variable"),
-                Some(Head::Tuple | Head::Array | Head::Named(_)) if known_data.insert(self.table.find(ty)) => pending.extend(self.table.parts(ty)),
+                Some(Head::Tuple | Head::Array | Head::Named(_)) if known_data.insert(self.table.find(ty)) => {
+                    pending.extend(self.table.parts(ty))
+                }
                 _ => {}
             }
         }
@@ -85,7 +100,12 @@ impl Body<'_, '_> {
     }
 
     /// Gives the item's locals, and the types of `exprs` their final form. `algebraic` are the item's own such variables.
-    pub fn finish<'e>(mut self, exprs: impl Iterator<Item = &'e mut Expr>, span: Span, algebraic: impl Fn(u32) -> bool) -> Locals {
+    pub fn finish<'e>(
+        mut self,
+        exprs: impl Iterator<Item = &'e mut Expr>,
+        span: Span,
+        algebraic: impl Fn(u32) -> bool,
+    ) -> Locals {
         let obligations = std::mem::take(&mut self.obligations);
         for obligation in &obligations {
             if let &Obligation::NeverByDefault(ty) = obligation
@@ -107,10 +127,13 @@ impl Body<'_, '_> {
                     self.check_coverage(&patterns, &ty, span, has_guards);
                 }
                 Obligation::Algebraic(row, span, reason) => {
-                    let scoped = self.table.effects(row).iter().find_map(|effect| self.cx.scoped_ops.get(effect).copied());
+                    let scoped =
+                        self.table.effects(row).iter().find_map(|effect| self.cx.scoped_ops.get(effect).copied());
                     let tail = self.table.tail(row);
                     let variable = match self.table.head(tail) {
-                        Some(Head::RowParam(index)) if !algebraic(index) => Some(self.rigid_names[index as usize].clone()),
+                        Some(Head::RowParam(index)) if !algebraic(index) => {
+                            Some(self.rigid_names[index as usize].clone())
+                        }
                         _ => None,
                     };
                     self.cx.demands.extend(Demand::new(span, reason, scoped, variable));
@@ -145,7 +168,10 @@ impl Body<'_, '_> {
                 })
             }
             Err(OutOfSteps) => {
-                let message = format!("checking the coverage of patterns takes more steps than the limit of {}", limits::COVERAGE_STEPS);
+                let message = format!(
+                    "checking the coverage of patterns takes more steps than the limit of {}",
+                    limits::COVERAGE_STEPS
+                );
                 Diagnostic::new(Kind::Limit, span, message).note("split this `match`, or end it with an arm for `_`")
             }
         };
@@ -180,12 +206,16 @@ impl Solved {
         if let Some((known, _)) = known {
             return known;
         }
-        let mut all = |table: &mut Table, parts: &[Ty]| parts.iter().map(|&part| self.convert(table, part, total)).collect::<Vec<_>>();
+        let mut all = |table: &mut Table, parts: &[Ty]| {
+            parts.iter().map(|&part| self.convert(table, part, total)).collect::<Vec<_>>()
+        };
         let parts = table.parts(ty);
         let converted = match table.head(ty) {
             // A type that nothing determines is `Int`, and such a row is empty.
             None if matches!(table.nodes[ty.0 as usize], Node::Variable { is_row: false, .. }) => Type::Int,
-            None | Some(Head::EmptyRow | Head::RowParam(_) | Head::Label(_)) => Type::Row(Arc::new(self.convert_row(table, ty, total))),
+            None | Some(Head::EmptyRow | Head::RowParam(_) | Head::Label(_)) => {
+                Type::Row(Arc::new(self.convert_row(table, ty, total)))
+            }
             Some(Head::Int) => Type::Int,
             Some(Head::Float) => Type::Float,
             Some(Head::Bool) => Type::Bool,
@@ -200,7 +230,8 @@ impl Solved {
             Some(Head::Fn) => {
                 let count = parts.len() - 2;
                 let params = all(table, &parts[..count]);
-                let (result, row) = (self.convert(table, parts[count], total), self.convert_row(table, parts[count + 1], total));
+                let (result, row) =
+                    (self.convert(table, parts[count], total), self.convert_row(table, parts[count + 1], total));
                 Type::Fn(Arc::new(FnType { params, result, row }))
             }
         };

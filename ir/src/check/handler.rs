@@ -11,7 +11,9 @@ use super::table::{Ty, Tys};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
 use crate::syntax::ast::{self, PartKind};
-use crate::typed::{Clause, ClauseKind, Expr, ExprKind, Handler, HandlerId, HandlerParam, LocalId, OpId, Part, Pattern, Prelude, Type};
+use crate::typed::{
+    Clause, ClauseKind, Expr, ExprKind, Handler, HandlerId, HandlerParam, LocalId, OpId, Part, Pattern, Prelude, Type,
+};
 use rustc_hash::FxHashMap;
 
 pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers: &mut Barriers) -> Handler {
@@ -23,8 +25,14 @@ pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers
     let x_name = signature.endo.as_ref().and_then(x_name);
     let (x, y) = (body.rigid(x_name.unwrap_or("x"), false), body.rigid("y", false));
     let (locals, types) = body.bind_params(&syntax.params, &signature.params);
-    let params = locals.into_iter().zip(&syntax.params).map(|(local, param)| HandlerParam { local, is_state: param.is_state });
-    let state = types.into_iter().zip(&syntax.params).filter(|(_, param)| param.is_state && !signature.is_indexed()).map(|(ty, _)| ty).collect();
+    let params =
+        locals.into_iter().zip(&syntax.params).map(|(local, param)| HandlerParam { local, is_state: param.is_state });
+    let state = types
+        .into_iter()
+        .zip(&syntax.params)
+        .filter(|(_, param)| param.is_state && !signature.is_indexed())
+        .map(|(ty, _)| ty)
+        .collect();
     let level = signature.base.as_ref().and_then(|part| bind_level(&mut body, part.syntax));
 
     args.push(y);
@@ -44,7 +52,9 @@ pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers
     if is_barrier {
         barriers.insert(id, not_direct.filter(|_| !signature.is_indexed()));
         let scoped = signature.row.labels.iter().find_map(|label| body.cx.scoped_ops.get(&label.effect).copied());
-        body.cx.demands.extend(syntax.row.as_ref().and_then(|row| Demand::new(row.span, Reason::Passes(id), scoped, None)));
+        body.cx
+            .demands
+            .extend(syntax.row.as_ref().and_then(|row| Demand::new(row.span, Reason::Passes(id), scoped, None)));
     }
     let exprs = endo.iter_mut().chain(&mut base).flat_map(|part| &mut part.clauses).map(|clause| &mut clause.body);
     let algebraic = |index| signature.algebraic.contains(&index) || is_barrier && signature.row.tail == Some(index);
@@ -79,11 +89,21 @@ fn bind_level<'a>(body: &mut Body<'_, 'a>, part: &'a ast::Part) -> Option<LocalI
 fn check_forward_and_state(cx: &mut Context, signature: &HandlerSignature) -> bool {
     let name = &signature.syntax.name.text;
     if let Some(param) = signature.syntax.params.iter().find(|param| param.is_state && signature.is_indexed()) {
-        cx.report(Diagnostic::new(Kind::Handler, param.name.span, format!("the indexed handler `{name}` cannot have state"))
-            .note("remove `var`, and let the carrier be a function of the state"));
+        cx.report(
+            Diagnostic::new(Kind::Handler, param.name.span, format!("the indexed handler `{name}` cannot have state"))
+                .note("remove `var`, and let the carrier be a function of the state"),
+        );
     }
-    let forward = |part: &PartSignature| part.syntax.clauses.iter().map(|clause| &clause.name).find(|name| &*name.text == "forward").map(|name| name.span);
-    let [in_endo, in_base] = [&signature.endo, &signature.base].map(|part| part.as_ref().map(|part| (part.syntax.span, forward(part))));
+    let forward = |part: &PartSignature| {
+        part.syntax
+            .clauses
+            .iter()
+            .map(|clause| &clause.name)
+            .find(|name| &*name.text == "forward")
+            .map(|name| name.span)
+    };
+    let [in_endo, in_base] =
+        [&signature.endo, &signature.base].map(|part| part.as_ref().map(|part| (part.syntax.span, forward(part))));
     let error = match (in_endo, in_base) {
         (None, Some((_, Some(clause)))) => {
             Diagnostic::new(Kind::Handler, clause, format!("`forward` needs an `endo` part, and `{name}` has none"))
@@ -110,7 +130,10 @@ fn handled_operations(body: &mut Body, signature: &HandlerSignature, args: &[Ty]
             if let Some((other, _)) = ops.insert(name.clone(), (op, effect_args.clone())) {
                 let [one, other] = [other, op].map(|op| &body.cx.effects[body.cx.ops[op].effect]);
                 let handler = &signature.syntax.name;
-                let message = format!("`{}` cannot handle both `{}` and `{}`: each has an operation `{name}`", handler.text, one.name, other.name);
+                let message = format!(
+                    "`{}` cannot handle both `{}` and `{}`: each has an operation `{name}`",
+                    handler.text, one.name, other.name
+                );
                 if one.span.file != other.span.file {
                     body.report(Diagnostic::new(Kind::Handler, handler.span, message));
                 }
@@ -166,7 +189,8 @@ impl<'a> Clauses<'_, '_, 'a> {
         let has_scopes = self.ops.values().any(|&(op, _)| self.body.cx.ops[op].result.is_none());
         let promote = (self.signature.is_indexed() && has_scopes).then_some("promote");
         let needed = self.ops.keys().map(String::as_str).chain(promote).chain(["return"]);
-        let mut missing: Vec<_> = needed.filter(|name| !seen.contains_key(name)).map(|name| format!("`{name}`")).collect();
+        let mut missing: Vec<_> =
+            needed.filter(|name| !seen.contains_key(name)).map(|name| format!("`{name}`")).collect();
         // A clause with an unknown name is most likely the missing one, misspelt.
         if !missing.is_empty() && !has_stray_clause {
             missing.sort();
@@ -243,10 +267,17 @@ impl<'a> Clauses<'_, '_, 'a> {
         let mut expected = self.expected(name, kind, input, output);
         let has_k = expected.names.last() == Some(&"k");
         if clause.params.len() != expected.types.len() {
-            let message = format!("the clause `{name}` takes {}, but has {}", counted(expected.types.len(), "parameter"), clause.params.len());
-            let error = Diagnostic::new(Kind::Arity, *span, message).label(*span, format!("expected `{name}({})`", expected.names.join(", ")));
+            let message = format!(
+                "the clause `{name}` takes {}, but has {}",
+                counted(expected.types.len(), "parameter"),
+                clause.params.len()
+            );
+            let error = Diagnostic::new(Kind::Arity, *span, message)
+                .label(*span, format!("expected `{name}({})`", expected.names.join(", ")));
             self.body.report(match kind {
-                ClauseKind::Op(_) if !has_k && expected.names.contains(&"scope") => error.note("a scoped clause of an indexed handler has no `k`"),
+                ClauseKind::Op(_) if !has_k && expected.names.contains(&"scope") => {
+                    error.note("a scoped clause of an indexed handler has no `k`")
+                }
                 ClauseKind::Op(_) if !has_k => error.note("an operation that returns `Never` has no `k`"),
                 _ => error,
             });
@@ -255,7 +286,11 @@ impl<'a> Clauses<'_, '_, 'a> {
         let mark = self.body.mark();
         let params = self.body.parameters(clause.params.iter(), &expected.types);
         let handler = &self.signature.syntax.name;
-        let frame = Frame { row: self.row, owner: Owner::Clauses(&handler.text), span: self.signature.syntax.row.as_ref().map_or(handler.span, |row| row.span) };
+        let frame = Frame {
+            row: self.row,
+            owner: Owner::Clauses(&handler.text),
+            span: self.signature.syntax.row.as_ref().map_or(handler.span, |row| row.span),
+        };
         let body = self.body.check_under(frame, &clause.body, output);
         self.body.leave(mark);
         if let (true, Some(&Pattern::Bind(k))) = (has_k, params.last())

@@ -48,27 +48,42 @@ fn check_main(body: &mut Body, signature: &FunctionSignature, result: Ty) {
     for (param, ty) in syntax.params.iter().zip(&ty.params) {
         if !matches!(ty, Type::Int | Type::Float | Type::Bool | Type::Str | Type::Param(BROKEN)) {
             let message = format!("the parameter `{}` of `main` cannot come from the command line", param.name.text);
-            body.report(Diagnostic::new(Kind::Main, param.ty.span, message).note("`main` takes `Int`, `Float`, `Bool` or `Str`"));
+            body.report(
+                Diagnostic::new(Kind::Main, param.ty.span, message)
+                    .note("`main` takes `Int`, `Float`, `Bool` or `Str`"),
+            );
         }
     }
     if let (Some(written), Some(obstacle)) = (&syntax.result, body.obstacle(result, false, &mut FxHashSet::default())) {
-        body.report(Diagnostic::new(Kind::Main, written.span, format!("the result of `main` cannot be printed: it holds a {obstacle}")));
+        body.report(Diagnostic::new(
+            Kind::Main,
+            written.span,
+            format!("the result of `main` cannot be printed: it holds a {obstacle}"),
+        ));
     }
     let Some(row) = &syntax.row else { return };
     let mut handled = FxHashSet::default();
     for label in &ty.row.labels {
         let effect = &body.cx.effects[label.effect];
         let module = &body.cx.sources.files[effect.span.file];
-        let is_hosted = label.effect == body.prelude.console || module.is_standard && (&*module.name, &*effect.name) == FILES;
+        let is_hosted =
+            label.effect == body.prelude.console || module.is_standard && (&*module.name, &*effect.name) == FILES;
         let message = match (is_hosted, handled.insert(label.effect)) {
             (false, true) => format!("`main` has the effect `{}`, which nothing handles", effect.name),
             (true, false) => format!("`main` has the effect `{}` twice, but the host handles it once", effect.name),
             _ => continue,
         };
-        body.report(Diagnostic::new(Kind::Main, row.span, message).note("the host handles `Console`, and `Files` of `std.file`; use `handle` for the rest"));
+        body.report(
+            Diagnostic::new(Kind::Main, row.span, message)
+                .note("the host handles `Console`, and `Files` of `std.file`; use `handle` for the rest"),
+        );
     }
     if let Some(tail) = &row.tail {
-        body.report(Diagnostic::new(Kind::Main, tail.span, format!("the row of `main` must be closed, but ends in `{}`", tail.text)));
+        body.report(Diagnostic::new(
+            Kind::Main,
+            tail.span,
+            format!("the row of `main` must be closed, but ends in `{}`", tail.text),
+        ));
     }
 }
 

@@ -14,13 +14,18 @@ enum Owner {
 
 type Parameter = (Owner, usize);
 
-pub fn infer_kinds<'a>(cx: &mut Context<'a>, types: &[(TypeId, &'a ast::TypeDecl)], effects: &[(EffectId, &'a ast::EffectDecl)]) {
+pub fn infer_kinds<'a>(
+    cx: &mut Context<'a>,
+    types: &[(TypeId, &'a ast::TypeDecl)],
+    effects: &[(EffectId, &'a ast::EffectDecl)],
+) {
     let mut uses = Uses { cx, rows: Vec::new(), passed_for: FxHashMap::default() };
     for &(id, decl) in types.iter().filter(|(_, decl)| !decl.generics.is_empty()) {
         decl.ctors.iter().flat_map(|(_, fields)| fields).for_each(|ty| uses.ty(Owner::Type(id), ty));
     }
     for &(id, decl) in effects.iter().filter(|(_, decl)| !decl.generics.is_empty()) {
-        let written = decl.ops.iter().flat_map(|op| op.values.iter().chain(op.scopes.iter().flatten()).chain(&op.result));
+        let written =
+            decl.ops.iter().flat_map(|op| op.values.iter().chain(op.scopes.iter().flatten()).chain(&op.result));
         written.for_each(|ty| uses.ty(Owner::Effect(id), ty));
     }
     let Uses { mut rows, mut passed_for, .. } = uses;

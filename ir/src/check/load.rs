@@ -22,8 +22,15 @@ pub struct Modules {
     pub is_complete: bool,
 }
 
-pub fn load(name: &str, bytes: &[u8], loader: &mut dyn Loader, sources: &mut Sources, errors: &mut Vec<Diagnostic>) -> Modules {
-    let mut state = Loading { loader, sources, errors, files: PrimaryMap::new(), known: FxHashMap::default(), path: Vec::new() };
+pub fn load(
+    name: &str,
+    bytes: &[u8],
+    loader: &mut dyn Loader,
+    sources: &mut Sources,
+    errors: &mut Vec<Diagnostic>,
+) -> Modules {
+    let mut state =
+        Loading { loader, sources, errors, files: PrimaryMap::new(), known: FxHashMap::default(), path: Vec::new() };
     let identity = state.loader.identity(name);
     let root = state.user_file(identity, name, bytes);
     let prelude = state.standard_module("prelude", standard::PRELUDE);
@@ -94,16 +101,19 @@ impl Loading<'_> {
     fn import(&mut self, import: &ast::Import) -> Result<FileId, Diagnostic> {
         let file = if import.is_file { self.import_file(import) } else { self.import_standard(import) }?;
         let Some(start) = self.path.iter().position(|&open| open == file) else { return Ok(file) };
-        let names = self.path[start..].iter().chain([&file]).map(|&file| format!("`{}`", self.sources.files[file].name));
+        let names =
+            self.path[start..].iter().chain([&file]).map(|&file| format!("`{}`", self.sources.files[file].name));
         let message = format!("these imports form a cycle: {}", names.collect::<Vec<_>>().join(" -> "));
-        Err(Diagnostic::new(Kind::ImportCycle, import.span, message).note("move what the files share to a file of its own"))
+        Err(Diagnostic::new(Kind::ImportCycle, import.span, message)
+            .note("move what the files share to a file of its own"))
     }
 
     fn import_standard(&mut self, import: &ast::Import) -> Result<FileId, Diagnostic> {
         if let Some((name, text)) = standard::MODULES.iter().find(|(name, _)| *name == import.path) {
             return Ok(self.standard_module(name, text));
         }
-        let error = Diagnostic::new(Kind::ImportMissing, import.span, format!("there is no standard module `{}`", import.path));
+        let error =
+            Diagnostic::new(Kind::ImportMissing, import.span, format!("there is no standard module `{}`", import.path));
         let wanted = if import.path.contains('.') { import.path.clone() } else { format!("std.{}", import.path) };
         let error = with_suggestion(error, &wanted, standard::MODULES.iter().map(|(name, _)| *name));
         Err(error.note("a file is imported by its path in quotes, as in `import \"lib.eir\"`"))

@@ -86,7 +86,8 @@ impl<'a> Names<'a> {
     }
 
     pub fn define(&mut self, space: Space, name: &'a str, span: Span, def: Def<'a>) -> Result<(), Diagnostic> {
-        let is_private = name == "main" || name.starts_with('_') && self.sources.files[span.file].is_standard;
+        let is_private = name == "main"
+            || (name.starts_with('_') || name.ends_with('_')) && self.sources.files[span.file].is_standard;
         let entries = self.entries.entry(name).or_default();
         let Some(other) = entries.iter_mut().find(|entry| entry.space == space && entry.span.file == span.file) else {
             entries.push(Entry { space, def, span, is_private });
@@ -122,10 +123,18 @@ impl<'a> Names<'a> {
     }
 
     /// What `name` means at `span`. An error that follows from an earlier one is `None`.
-    pub fn resolve(&self, space: Space, name: &str, span: Span, locals: impl Iterator<Item = &'a str>) -> Result<Def<'a>, Option<Diagnostic>> {
+    pub fn resolve(
+        &self,
+        space: Space,
+        name: &str,
+        span: Span,
+        locals: impl Iterator<Item = &'a str>,
+    ) -> Result<Def<'a>, Option<Diagnostic>> {
         match self.nearest(span.file, space, name) {
             [Some(_), Some((Rank::ImportedFile, _))] => Err(None),
-            [Some((near, first)), Some((far, second))] if near == far => Err(Some(self.clash(name, span, &first, &second))),
+            [Some((near, first)), Some((far, second))] if near == far => {
+                Err(Some(self.clash(name, span, &first, &second)))
+            }
             [Some((_, Entry { def: Def::Broken, .. })), _] => Err(None),
             [Some((_, entry)), _] => Ok(entry.def),
             [None, _] => Err(self.modules.is_complete.then(|| self.unknown(space, name, span, locals))),
@@ -144,18 +153,24 @@ impl<'a> Names<'a> {
 
     fn clash(&self, name: &str, span: Span, first: &Entry, second: &Entry) -> Diagnostic {
         let [one, other] = [first, second].map(|entry| &self.sources.files[entry.span.file].name);
-        Diagnostic::new(Kind::ImportClash, span, format!("the name `{name}` clashes: both `{one}` and `{other}` define it"))
-            .label(first.span, "one definition")
-            .label(second.span, "the other")
+        Diagnostic::new(
+            Kind::ImportClash,
+            span,
+            format!("the name `{name}` clashes: both `{one}` and `{other}` define it"),
+        )
+        .label(first.span, "one definition")
+        .label(second.span, "the other")
     }
 
     /// The names that a file and the files that it imports define twice between them.
     pub fn clashes(&self) -> Vec<Diagnostic> {
-        let importers = self.modules.files.iter().filter(|(_, module)| !module.imports.is_empty());
+        let importers: Vec<_> = self.modules.files.iter().filter(|(_, module)| !module.imports.is_empty()).collect();
         let mut clashes = Vec::new();
         let repeated = self.entries.iter().filter(|(_, entries)| entries.len() > 1);
-        for (&name, space) in repeated.flat_map(|(name, _)| [Space::Type, Space::Effect, Space::Ctor, Space::Value].map(|space| (name, space))) {
-            for (file, module) in importers.clone() {
+        for (&name, space) in repeated
+            .flat_map(|(name, _)| [Space::Type, Space::Effect, Space::Ctor, Space::Value].map(|space| (name, space)))
+        {
+            for &(file, module) in &importers {
                 if let [Some((_, first)), Some((Rank::ImportedFile, second))] = self.nearest(file, space, name)
                     && let Some(&(_, import)) = module.imports.iter().find(|import| import.0 == second.span.file)
                 {

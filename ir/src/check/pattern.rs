@@ -52,14 +52,21 @@ impl<'a> Body<'_, 'a> {
         patterns.iter().zip(types).map(|(pattern, &ty)| self.pattern(pattern, ty, group)).collect()
     }
 
-    fn constructor_pattern(&mut self, name: &'a ast::Name, fields: &'a [ast::Pattern], expected: Ty, group: LocalId) -> (Pattern, Ty) {
+    fn constructor_pattern(
+        &mut self,
+        name: &'a ast::Name,
+        fields: &'a [ast::Pattern],
+        expected: Ty,
+        group: LocalId,
+    ) -> (Pattern, Ty) {
         let Some(Def::Ctor(ctor)) = self.resolve(Space::Ctor, &name.text, name.span) else {
             return (Pattern::Tuple(self.patterns(fields, &[], group)), expected);
         };
         let (ty, mut types) = self.constructor_type(ctor, expected);
         self.anticipate(ty, expected);
         if types.len() != fields.len() {
-            let message = format!("`{}` has {}, but this pattern has {}", name.text, counted(types.len(), "field"), fields.len());
+            let message =
+                format!("`{}` has {}, but this pattern has {}", name.text, counted(types.len(), "field"), fields.len());
             self.report(Diagnostic::new(Kind::Arity, name.span, message));
             types.clear();
         }
@@ -78,7 +85,13 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// `has_guards` is `None` for a pattern that stands alone, outside a `match`.
-    pub fn require_coverage<'p>(&mut self, patterns: impl Iterator<Item = &'p Pattern> + Clone, ty: Ty, span: Span, has_guards: Option<bool>) {
+    pub fn require_coverage<'p>(
+        &mut self,
+        patterns: impl Iterator<Item = &'p Pattern> + Clone,
+        ty: Ty,
+        span: Span,
+        has_guards: Option<bool>,
+    ) {
         if !patterns.clone().any(matches_everything) {
             self.obligations.push(Obligation::Coverage { patterns: patterns.cloned().collect(), ty, span, has_guards });
         }

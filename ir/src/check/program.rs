@@ -60,7 +60,8 @@ pub fn check_program(mut cx: Context, options: Options) -> Result<Program, Vec<D
 fn can_apply<'a>(cx: &Context<'a>, law: &'a ast::Law) -> bool {
     law.subjects.iter().all(|name| match cx.names.find(name.span.file, Space::Value, &name.text) {
         Some(Def::Function(function)) => {
-            cx.function_ids.contains_key(&function.name.span) || law.params.iter().any(|param| param.name.text == name.text)
+            cx.function_ids.contains_key(&function.name.span)
+                || law.params.iter().any(|param| param.name.text == name.text)
         }
         _ => true,
     })

@@ -60,7 +60,8 @@ impl<'a> Context<'a> {
             row: syntax.row.as_ref().map(|row| self.written_row(row, &mut variables)).unwrap_or_default(),
         };
         let algebraic = self.algebraic_variables(&syntax.algebraic, &variables);
-        let id = self.functions.push(Rc::new(FunctionSignature { syntax, generics: variables.generics, algebraic, ty }));
+        let id =
+            self.functions.push(Rc::new(FunctionSignature { syntax, generics: variables.generics, algebraic, ty }));
         self.function_ids.insert(syntax.name.span, id);
         id
     }
@@ -101,7 +102,10 @@ impl<'a> Context<'a> {
         let written_row = syntax.row.as_ref().map(|row| self.written_row(row, variables));
         let (endo, base) = self.sort_parts(syntax);
         if let Some((x, _)) = endo.filter(|(x, _)| variables.find(&x.text).is_some()) {
-            let message = format!("the header of `{}` mentions `{}`, but `endo` must work for every `{1}`", syntax.name.text, x.text);
+            let message = format!(
+                "the header of `{}` mentions `{}`, but `endo` must work for every `{1}`",
+                syntax.name.text, x.text
+            );
             self.report(Diagnostic::new(Kind::Handler, x.span, message).note("give one of the two another name"));
         }
         let base = base.map(|(input, syntax)| PartSignature {
@@ -109,7 +113,8 @@ impl<'a> Context<'a> {
             input: self.written_type(input, variables),
             output: self.written_type(&syntax.output, variables),
         });
-        let row = written_row.unwrap_or_else(|| Row { labels: Vec::new(), tail: Some(variables.add(OMITTED_ROW, true)) });
+        let row =
+            written_row.unwrap_or_else(|| Row { labels: Vec::new(), tail: Some(variables.add(OMITTED_ROW, true)) });
         let endo = endo.map(|(x, part)| self.endo_part(x, part, variables));
         let algebraic = self.algebraic_variables(&syntax.algebraic, variables);
         let generics = std::mem::take(&mut variables.generics);
@@ -129,7 +134,9 @@ impl<'a> Context<'a> {
                 handles.push(label);
             } else {
                 let message = format!("`{}` names the effect `{}` twice", syntax.name.text, written.name.text);
-                self.report(Diagnostic::new(Kind::Handler, written.name.span, message).note("use one handler for each"));
+                self.report(
+                    Diagnostic::new(Kind::Handler, written.name.span, message).note("use one handler for each"),
+                );
             }
         }
         handles
@@ -147,12 +154,17 @@ impl<'a> Context<'a> {
         PartSignature { syntax, input: Type::Param(index), output }
     }
 
-    fn sort_parts(&mut self, syntax: &'a ast::Handler) -> (Option<WithInput<'a, ast::Name>>, Option<WithInput<'a, ast::Type>>) {
+    fn sort_parts(
+        &mut self,
+        syntax: &'a ast::Handler,
+    ) -> (Option<WithInput<'a, ast::Name>>, Option<WithInput<'a, ast::Type>>) {
         let (mut endo, mut base) = (None, None);
         let name = &syntax.name.text;
         for part in &syntax.parts {
             let problem = match &part.kind {
-                PartKind::Indexed(..) if syntax.parts.len() > 1 => format!("the `indexed` part of `{name}` must stand alone"),
+                PartKind::Indexed(..) if syntax.parts.len() > 1 => {
+                    format!("the `indexed` part of `{name}` must stand alone")
+                }
                 PartKind::Endo(_) if endo.is_some() => format!("`{name}` has two `endo` parts"),
                 PartKind::Base(_) if base.is_some() => format!("`{name}` has two `base` parts"),
                 PartKind::Endo(x) => {

@@ -51,10 +51,18 @@ pub enum Head {
 #[derive(Clone, Copy)]
 pub enum Node {
     /// `age` is the oldest variable whose value mentions this one.
-    Variable { age: u32, is_row: bool },
+    Variable {
+        age: u32,
+        is_row: bool,
+    },
     Link(Ty),
     /// `size` is 0 until the node is known to hold no variable.
-    Built { head: Head, start: u32, length: u32, size: u32 },
+    Built {
+        head: Head,
+        start: u32,
+        length: u32,
+        size: u32,
+    },
 }
 
 pub struct Table {
@@ -70,7 +78,8 @@ pub struct Table {
 impl Table {
     pub fn new(steps_left: u64) -> Self {
         let mut nodes = Vec::with_capacity(64);
-        let constants = [Head::Int, Head::Float, Head::Bool, Head::Str, Head::Never, Head::Tuple, Head::EmptyRow, Head::Error];
+        let constants =
+            [Head::Int, Head::Float, Head::Bool, Head::Str, Head::Never, Head::Tuple, Head::EmptyRow, Head::Error];
         nodes.extend(constants.map(|head| Node::Built { head, start: 0, length: 0, size: 1 }));
         Self { nodes, parts: Vec::with_capacity(64), steps_left, has_overflowed: false, is_tainted: false }
     }
@@ -100,7 +109,10 @@ impl Table {
 
     pub fn fresh_for(&mut self, generics: &[Generic]) -> Tys {
         self.spend(generics.len());
-        generics.iter().map(|generic| if self.has_overflowed { Ty::ERROR } else { self.variable(generic.is_row) }).collect()
+        generics
+            .iter()
+            .map(|generic| if self.has_overflowed { Ty::ERROR } else { self.variable(generic.is_row) })
+            .collect()
     }
 
     pub fn build(&mut self, head: Head, parts: &[Ty]) -> Ty {

@@ -121,7 +121,14 @@ impl Table {
 
     /// The first label of `effect` in `row`, and the labels before it. A row that ends in a variable gains one, with the
     /// arguments `new_args`, unless `avoided` ends in the same: those two rows could never be equal.
-    fn seek(&mut self, mut row: Ty, effect: EffectId, new_args: &[Ty], avoided: Option<Ty>, mut passed: impl FnMut(EffectId, Tys)) -> Result<(Tys, Ty), Conflict> {
+    fn seek(
+        &mut self,
+        mut row: Ty,
+        effect: EffectId,
+        new_args: &[Ty],
+        avoided: Option<Ty>,
+        mut passed: impl FnMut(EffectId, Tys),
+    ) -> Result<(Tys, Ty), Conflict> {
         while let Some((other, args, rest)) = self.as_label(row) {
             if other == effect {
                 return Ok((args, rest));
@@ -142,7 +149,13 @@ impl Table {
     }
 
     /// The arguments of the first label of `effect`, and the row without that label.
-    pub fn take(&mut self, row: Ty, effect: EffectId, new_args: &[Ty], avoided: Option<Ty>) -> Result<(Tys, Ty), Conflict> {
+    pub fn take(
+        &mut self,
+        row: Ty,
+        effect: EffectId,
+        new_args: &[Ty],
+        avoided: Option<Ty>,
+    ) -> Result<(Tys, Ty), Conflict> {
         let mut before = Vec::new();
         let (args, rest) = self.seek(row, effect, new_args, avoided, |effect, args| before.push((effect, args)))?;
         Ok((args, before.iter().rfold(rest, |rest, (effect, args)| self.label(*effect, args, rest))))

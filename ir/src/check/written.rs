@@ -96,17 +96,26 @@ impl Context<'_> {
     fn arguments(&mut self, applied: &ast::Applied, are_rows: &[bool], variables: &mut Variables) -> Vec<Type> {
         let ast::Applied { name, args } = applied;
         if args.len() != are_rows.len() {
-            let message = format!("`{}` takes {}, but is given {}", name.text, counted(are_rows.len(), "type argument"), args.len());
+            let message = format!(
+                "`{}` takes {}, but is given {}",
+                name.text,
+                counted(are_rows.len(), "type argument"),
+                args.len()
+            );
             self.report(Diagnostic::new(Kind::Arity, name.span, message));
             return vec![Type::Param(BROKEN); are_rows.len()];
         }
-        let argument = |(arg, &is_row): (&ast::Type, _)| match &arg.kind {
+        let argument = |(arg, &is_row): (&ast::Type, &bool)| match &arg.kind {
             _ if !is_row => self.written_type(arg, variables),
             TypeKind::Row(row) => Type::Row(Arc::new(self.written_row(row, variables))),
-            TypeKind::Variable(name) => Type::Row(Arc::new(Row { labels: Vec::new(), tail: Some(self.variable(name, true, variables)) })),
+            TypeKind::Variable(name) => {
+                Type::Row(Arc::new(Row { labels: Vec::new(), tail: Some(self.variable(name, true, variables)) }))
+            }
             _ => {
                 let error = Diagnostic::new(Kind::Declaration, arg.span, "expected a row, found a type");
-                self.report(error.note(format!("`{}` uses this parameter as a row, such as `<>` or `<Console>`", name.text)));
+                self.report(
+                    error.note(format!("`{}` uses this parameter as a row, such as `<>` or `<Console>`", name.text)),
+                );
                 Type::Param(BROKEN)
             }
         };
@@ -118,13 +127,19 @@ impl Context<'_> {
         match (variables.find(text), variables.listed_by) {
             (Some(index), _) if variables.generics[index].is_row == is_row => return index as u32,
             (Some(_), _) => {
-                self.report(Diagnostic::new(Kind::Declaration, name.span, format!("`{text}` is used both as a type and as a row")));
+                self.report(Diagnostic::new(
+                    Kind::Declaration,
+                    name.span,
+                    format!("`{text}` is used both as a type and as a row"),
+                ));
             }
             (None, Some(owner)) => {
                 let error = Diagnostic::new(Kind::UnknownName, name.span, format!("unknown type variable `{text}`"));
                 self.report(error.label(owner.span, format!("`{}` has no parameter `{text}`", owner.text)));
             }
-            (None, None) if variables.generics.len() >= limits::TYPE_VARIABLES => self.report_too_many_variables(name.span),
+            (None, None) if variables.generics.len() >= limits::TYPE_VARIABLES => {
+                self.report_too_many_variables(name.span)
+            }
             (None, None) => return variables.add(text, is_row),
         }
         BROKEN

@@ -63,7 +63,10 @@ fn utf8(bytes: &[u8]) -> Result<String, Fault> {
         return Err(binary());
     }
     let before = String::from_utf8_lossy(&bytes[..at]).into_owned();
-    Err(not_text(before, format!("is not UTF-8 text: it has the byte 0x{:02X}, perhaps from a legacy code page", bytes[at])))
+    Err(not_text(
+        before,
+        format!("is not UTF-8 text: it has the byte 0x{:02X}, perhaps from a legacy code page", bytes[at]),
+    ))
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Fault> {

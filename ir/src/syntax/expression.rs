@@ -90,7 +90,9 @@ impl Parser<'_> {
             T::Handle => return self.handle(),
             T::Mask => self.mask()?,
             _ if self.at_literal() => ExprKind::Literal(self.literal()?),
-            T::Fn => return Err(self.expected_with("an expression", "a function without a name is written `|x| x + 1`")),
+            T::Fn => {
+                return Err(self.expected_with("an expression", "a function without a name is written `|x| x + 1`"));
+            }
             _ => return Err(self.expected("an expression")),
         };
         Ok(self.node(start, kind))
@@ -99,7 +101,8 @@ impl Parser<'_> {
     fn lambda(&mut self) -> Parse<ExprKind> {
         let mut params = Vec::new();
         if self.advance().kind == T::Bar {
-            params = self.separated(&[T::Bar, T::BarBar], |parser| Ok((parser.pattern()?, parser.type_after(T::Colon)?)))?;
+            params =
+                self.separated(&[T::Bar, T::BarBar], |parser| Ok((parser.pattern()?, parser.type_after(T::Colon)?)))?;
             if !self.split(T::BarBar, T::Bar, T::Bar) {
                 return Err(self.expected("`,` or `|`"));
             }
@@ -227,7 +230,11 @@ impl Parser<'_> {
             let (pattern, ty) = (self.pattern()?, self.type_after(T::Colon)?);
             self.expect(T::Assign)?;
             let value = self.expression()?;
-            return if self.peek() == T::Semicolon { Ok(Stmt::Let(pattern, ty.map(Box::new), value)) } else { Err(self.expected("`;`")) };
+            return if self.peek() == T::Semicolon {
+                Ok(Stmt::Let(pattern, ty.map(Box::new), value))
+            } else {
+                Err(self.expected("`;`"))
+            };
         }
         let (is_braced, at_return) = (self.at_braced(), self.at_word("return"));
         let value = self.leading_expression()?;
@@ -237,7 +244,9 @@ impl Parser<'_> {
         self.eat_closing_brace(opening)?;
         Err(match self.peek() {
             T::Assign => self.expected_with("`;` or `}`", "variables do not change: bind a new one with `let`"),
-            _ if at_return => self.expected_with("`;` or `}`", "there is no `return`: a block's value is its last expression"),
+            _ if at_return => {
+                self.expected_with("`;` or `}`", "there is no `return`: a block's value is its last expression")
+            }
             _ => self.expected("`;` or `}`"),
         })
     }
@@ -245,7 +254,9 @@ impl Parser<'_> {
     fn local_function(&mut self) -> Parse<Stmt> {
         self.advance();
         let name = self.name(T::Lower, "a function's name")?;
-        let params = self.parenthesised(|parser| Ok((binding(parser.name(T::Lower, "a parameter")?), parser.type_after(T::Colon)?)))?;
+        let params = self.parenthesised(|parser| {
+            Ok((binding(parser.name(T::Lower, "a parameter")?), parser.type_after(T::Colon)?))
+        })?;
         let lambda = Lambda { params, result: self.type_after(T::Arrow)?, row: self.effects()?, body: self.block()? };
         Ok(Stmt::Fn(name, Box::new(lambda)))
     }

@@ -1,6 +1,8 @@
 //! Parses the items of a file.
 
-use super::ast::{Clause, EffectDecl, ExprKind, Function, Handler, Import, Law, Module, Name, OpDecl, Param, Part, PartKind, TypeDecl};
+use super::ast::{
+    Clause, EffectDecl, ExprKind, Function, Handler, Import, Law, Module, Name, OpDecl, Param, Part, PartKind, TypeDecl,
+};
 use super::parser::{Failed, Parse, Parser};
 use super::token::TokenKind as T;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -37,7 +39,8 @@ impl Parser<'_> {
             let law = self.law()?;
             module.laws.extend((self.errors.len() == errors).then_some(law));
         } else {
-            return Err(self.expected_with("an item", "an item starts with `fn`, `type`, `effect`, `handler`, `law` or `import`"));
+            return Err(self
+                .expected_with("an item", "an item starts with `fn`, `type`, `effect`, `handler`, `law` or `import`"));
         }
         Ok(())
     }
@@ -67,8 +70,8 @@ impl Parser<'_> {
         self.eat(T::Bar);
         let mut ctors = Vec::new();
         loop {
-            let name = self.name(T::Upper, "a constructor")?;
-            ctors.push((name, if self.peek() == T::OpenParen { self.parenthesised(Self::ty)? } else { Vec::new() }));
+            let ctor = self.name(T::Upper, "a constructor")?;
+            ctors.push((ctor, if self.peek() == T::OpenParen { self.parenthesised(Self::ty)? } else { Vec::new() }));
             if !self.eat(T::Bar) {
                 return Ok(TypeDecl { name, generics, ctors });
             }
@@ -111,11 +114,14 @@ impl Parser<'_> {
             Ok(())
         })?;
         if is_scoped && scopes.is_empty() {
-            let error = Diagnostic::new(Kind::Syntax, name.span, format!("the scoped operation `{}` has no scope", name.text));
+            let error =
+                Diagnostic::new(Kind::Syntax, name.span, format!("the scoped operation `{}` has no scope", name.text));
             return Err(self.fail(error.note("add a parameter such as `body: scope()`, or declare it with `op`")));
         }
         if is_scoped && self.peek() == T::Arrow {
-            return Err(self.expected_with("`op`, `scoped` or `}`", "a scoped operation returns just what its scopes do"));
+            return Err(
+                self.expected_with("`op`, `scoped` or `}`", "a scoped operation returns just what its scopes do")
+            );
         }
         Ok(OpDecl { name, values, scopes, result: self.type_after(T::Arrow)? })
     }
@@ -186,11 +192,14 @@ impl Parser<'_> {
         } else if self.eat_word("base") {
             PartKind::Base(self.ty()?)
         } else if self.eat_word("indexed") {
-            let has_level = [0, 1, 2].map(|at| self.ahead(at)) == [T::OpenParen, T::Lower, T::CloseParen] && self.ahead(3) != T::FatArrow;
-            let level = if has_level { self.parenthesised(|parser| parser.name(T::Lower, "a name"))?.pop() } else { None };
+            let has_level = [0, 1, 2].map(|at| self.ahead(at)) == [T::OpenParen, T::Lower, T::CloseParen]
+                && self.ahead(3) != T::FatArrow;
+            let level =
+                if has_level { self.parenthesised(|parser| parser.name(T::Lower, "a name"))?.pop() } else { None };
             PartKind::Indexed(level, self.ty()?)
         } else {
-            return Err(self.expected_with("`endo`, `base` or `indexed`", "clauses stand in a part, such as `base a => a { … }`"));
+            return Err(self
+                .expected_with("`endo`, `base` or `indexed`", "clauses stand in a part, such as `base a => a { … }`"));
         };
         self.expect(T::FatArrow)?;
         let output = self.ty()?;
@@ -207,9 +216,14 @@ impl Parser<'_> {
         let start = self.position;
         let equation = self.expression()?;
         let ExprKind::Binary(BinaryOp::Equal, left, right) = equation.kind else {
-            return Err(self.fail(Diagnostic::new(Kind::Syntax, equation.span, "a law is an equation: `left == right`")));
+            return Err(self.fail(Diagnostic::new(
+                Kind::Syntax,
+                equation.span,
+                "a law is an equation: `left == right`",
+            )));
         };
-        let on_left = self.tokens[start..].iter().take_while(|token| token.end <= left.span.end && token.kind != T::End);
+        let on_left =
+            self.tokens[start..].iter().take_while(|token| token.end <= left.span.end && token.kind != T::End);
         let subjects = on_left.filter(|token| token.kind == T::Lower).map(|&token| self.name_of(token)).collect();
         Ok(Law { name, params, left: *left, right: *right, subjects })
     }

@@ -8,7 +8,8 @@ use crate::typed::Literal;
 
 impl Parser<'_> {
     pub(super) fn at_literal(&self) -> bool {
-        matches!(self.peek(), T::Number | T::String | T::True | T::False) || self.peek() == T::Minus && self.ahead(1) == T::Number
+        matches!(self.peek(), T::Number | T::String | T::True | T::False)
+            || self.peek() == T::Minus && self.ahead(1) == T::Number
     }
 
     pub(super) fn literal(&mut self) -> Parse<Literal> {

@@ -49,7 +49,18 @@ impl<'a> Parser<'a> {
         let count = |kind| tokens.iter().filter(|token| token.kind == kind).count();
         let lacks_closing_brace = count(T::OpenBrace) > count(T::CloseBrace);
         let errors = Vec::new();
-        Self { file, text, tokens, position: 0, errors, taken_to: 0, nesting: 0, depth: 0, lacks_closing_brace, item_is_lost: false }
+        Self {
+            file,
+            text,
+            tokens,
+            position: 0,
+            errors,
+            taken_to: 0,
+            nesting: 0,
+            depth: 0,
+            lacks_closing_brace,
+            item_is_lost: false,
+        }
     }
 
     pub fn token(&self) -> Token {
@@ -202,7 +213,9 @@ impl<'a> Parser<'a> {
 
     fn past_limit(&mut self, message: String) -> Failed {
         self.item_is_lost = true;
-        self.fail(Diagnostic::new(Kind::Limit, self.span(), message).note("name its parts with `let` or with functions"))
+        self.fail(
+            Diagnostic::new(Kind::Limit, self.span(), message).note("name its parts with `let` or with functions"),
+        )
     }
 
     pub fn fail(&mut self, error: Diagnostic) -> Failed {
@@ -248,14 +261,18 @@ impl<'a> Parser<'a> {
         let unseen = |what| format!("unexpected {what} character U+{:04X}", character as u32);
         let (message, note) = match character {
             '"' => ("this string is never closed".to_owned(), Some("end it with `\"`")),
-            '“' | '”' | '„' | '‘' | '’' | '«' | '»' => (named("typographic quote"), Some("write strings in plain quotes: `\"`")),
+            '“' | '”' | '„' | '‘' | '’' | '«' | '»' => {
+                (named("typographic quote"), Some("write strings in plain quotes: `\"`"))
+            }
             '\'' | '`' => (named("quote"), Some("write strings in double quotes: `\"`")),
             '–' | '—' | '−' | '‐' | '‑' => (named("typographic dash"), Some("write a plain `-`")),
             '…' => (named("ellipsis"), Some("write two plain dots: `..`")),
             '#' => (named("character"), Some("a comment starts with `//`")),
             '&' => (named("character"), Some("write `&&` for truth values, or `bit_and` for integers")),
             '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' | '\u{ad}' => (unseen("invisible"), Some("delete it")),
-            _ if character.is_whitespace() => (unseen("space"), Some("write a plain space, not a non-breaking or a wide one")),
+            _ if character.is_whitespace() => {
+                (unseen("space"), Some("write a plain space, not a non-breaking or a wide one"))
+            }
             _ if character.is_control() => (unseen("control"), Some("delete it")),
             _ if character.is_alphabetic() => (named("letter"), Some("a name has only ASCII letters, digits and `_`")),
             _ => (named("character"), None),
@@ -265,7 +282,8 @@ impl<'a> Parser<'a> {
 
     pub fn at_item(&self) -> bool {
         let named = self.ahead(1) == T::Lower;
-        matches!(self.peek(), T::Import | T::Type | T::Effect | T::Handler) || named && (self.peek() == T::Fn || self.at_word("law"))
+        matches!(self.peek(), T::Import | T::Type | T::Effect | T::Handler)
+            || named && (self.peek() == T::Fn || self.at_word("law"))
     }
 
     fn at_margin(&self) -> bool {

@@ -70,8 +70,12 @@ fn number(lexer: &mut Lexer<TokenKind>) {
     let is_hex = rest.first() == Some(&b'x');
     let mut length = 0;
     while let Some(&byte) = rest.get(length) {
-        let joins = byte == b'.' || matches!(byte, b'+' | b'-') && !is_hex && matches!(rest[..length], [.., b'e' | b'E']);
-        if !(byte.is_ascii_alphanumeric() || byte == b'_' || joins && rest.get(length + 1).is_some_and(u8::is_ascii_digit)) {
+        let joins =
+            byte == b'.' || matches!(byte, b'+' | b'-') && !is_hex && matches!(rest[..length], [.., b'e' | b'E']);
+        if !(byte.is_ascii_alphanumeric()
+            || byte == b'_'
+            || joins && rest.get(length + 1).is_some_and(u8::is_ascii_digit))
+        {
             break;
         }
         length += 1;
