@@ -3,7 +3,14 @@
 pub mod consumer;
 pub mod elaborate;
 pub mod emit;
+mod flow;
+mod fuse;
 mod generate;
-pub mod report;
-pub mod structural;
 pub mod lower;
+mod optimise;
+mod pipeline;
+pub mod report;
+mod simplify;
+pub mod structural;
+
+pub use pipeline::{Fused, Options, compile, core_text};

@@ -6,12 +6,15 @@
 mod build;
 mod effects;
 mod prim;
+mod print;
 mod shape;
+mod verify;
 mod visit;
 
 pub use build::Builder;
 pub use effects::Effects;
 pub use prim::{Prim, Scalar};
+pub use print::Printer;
 pub use shape::{Shape, ShapeId, Shapes, Signature, Variant};
 
 use crate::entity;

@@ -1,0 +1,66 @@
+//! Reads the shapes of a first-order program off its classes.
+
+use super::classes::{Class, FLOAT, INT, STR};
+use super::{Flow, boxing};
+use crate::optimise::remove_unreachable;
+use crate::simplify::simplify;
+use effc_ir::core::{Program, Shape, ShapeId, Shapes, Signature, Variant};
+use rustc_hash::FxHashMap;
+
+/// Also removes the code that no value reaches, and boxes where values of different kinds meet.
+pub fn infer_shapes(program: &mut Program) -> Shapes {
+    loop {
+        remove_unreachable(program);
+        let mut flow = Flow::of_first_order(program);
+        let pruned = flow.prune(program);
+        pruned.iter().for_each(|&func| simplify(&mut program.functions[func]));
+        if pruned.is_empty() && !boxing::box_mixed(program, &mut flow) {
+            return read(program, &mut flow);
+        }
+    }
+}
+
+struct Reader<'a> {
+    flow: &'a mut Flow,
+    shapes: Shapes,
+    known: FxHashMap<Class, ShapeId>,
+    pending: Vec<(Class, ShapeId)>,
+}
+
+impl Reader<'_> {
+    fn shape(&mut self, class: Class) -> ShapeId {
+        let class = self.flow.table.find(class);
+        // The first three shapes are the scalars, which all their classes share.
+        if let Some(scalar) = [INT, FLOAT, STR].iter().position(|&it| it == self.flow.table.view(class).0) {
+            return ShapeId::from_u32(scalar as u32);
+        }
+        *self.known.entry(class).or_insert_with(|| {
+            let id = self.shapes.shapes.push(Shape::Data(Vec::new()));
+            self.pending.push((class, id));
+            id
+        })
+    }
+}
+
+fn read(program: &Program, flow: &mut Flow) -> Shapes {
+    let mut reader = Reader { flow, shapes: Shapes::default(), known: FxHashMap::default(), pending: Vec::new() };
+    reader.shapes.shapes.extend([Shape::Int, Shape::Float, Shape::Str]);
+    for (func, function) in &program.functions {
+        let classes = reader.flow.vars(func);
+        let vars = classes.iter().take(function.vars.len()).map(|class| reader.shape(class)).collect();
+        let result = reader.shape(reader.flow.result(func));
+        reader.shapes.functions.push(Signature { vars, result });
+    }
+    while let Some((class, id)) = reader.pending.pop() {
+        let Some(contents) = reader.flow.table.view(class).1 else { continue };
+        let (element, built) = (contents.element, contents.built.clone());
+        reader.shapes.shapes[id] = match element {
+            Some(element) => Shape::Array(reader.shape(element)),
+            None => {
+                let variant = |(ctor, fields): (_, super::Classes)| Variant { ctor, fields: fields.iter().map(|it| reader.shape(it)).collect() };
+                Shape::Data(built.into_iter().map(variant).collect())
+            }
+        };
+    }
+    reader.shapes
+}

@@ -1,0 +1,208 @@
+//! Copies under a direct handler or a mask: state goes in as arguments, and comes out beside the result.
+
+use super::layer::{Algebra, Convention, Layer, LayerId};
+use super::operations::Step;
+use super::{Attempt, Cause, Fuser, Glue};
+use crate::report::Rewrite;
+use cranelift_entity::SecondaryMap;
+use effc_ir::core::{Atom, Atoms, BlockId, Builder, Ctor, End, Expr, FuncId, Function, Stmt, TypeKey, Var, Vars};
+use effc_ir::typed::{ClauseKind, Type};
+use smallvec::SmallVec;
+
+impl Layer {
+    fn changed(&self) -> &[usize] {
+        if let Convention::Direct { changed, .. } = &self.convention { changed } else { &[] }
+    }
+
+    fn may_stop(&self) -> bool {
+        matches!(self.convention, Convention::Direct { may_stop: true, .. })
+    }
+
+    /// Whether a copy returns just what the original does.
+    pub(super) fn returns_result_alone(&self) -> bool {
+        !self.takes_continuation() && !self.may_stop() && self.changed().is_empty()
+    }
+}
+
+/// The arguments of `k`, if a clause's block ends by resuming.
+fn resumption(end: &End, k: Option<Var>) -> Option<&[Atom]> {
+    match end {
+        End::Tail(Expr::Apply(apply)) if apply.closure.as_var() == k && k.is_some() => Some(&apply.args),
+        _ => None,
+    }
+}
+
+impl Fuser<'_> {
+    pub(super) fn has_continuation(&self, kind: ClauseKind) -> bool {
+        !matches!(kind, ClauseKind::Op(op) if self.elaborator.source.ops[op].result == Some(Type::Never))
+    }
+
+    /// State that every `k` passes on unchanged is only an argument, and a handler that always resumes needs no tag.
+    pub(super) fn direct_convention(&mut self, algebra: Algebra, layer: &Layer) -> Convention {
+        let mut changed: SmallVec<[usize; 4]> = SmallVec::new();
+        let mut may_stop = false;
+        for kind in self.part(algebra).clauses.iter().map(|clause| clause.kind).filter(|&it| it != ClauseKind::Return) {
+            let clause = self.clause(algebra, kind, TypeKey::OPAQUE);
+            let function = self.function(clause);
+            let k = function.params().last().copied().filter(|_| self.has_continuation(kind));
+            for block in function.reverse_postorder() {
+                let end = &function.blocks[block].end;
+                match resumption(end, k) {
+                    Some(args) => {
+                        let passed = layer.resumed_state.iter().zip(&args[1..]);
+                        changed.extend(passed.filter(|&(&at, &arg)| arg != function.params()[at].into()).map(|it| *it.0));
+                    }
+                    None => may_stop |= matches!(end, End::Return(_) | End::Tail(_)),
+                }
+            }
+        }
+        changed.sort_unstable();
+        changed.dedup();
+        Convention::Direct { changed, may_stop }
+    }
+
+    fn done_ctor(&mut self, layer: &Layer) -> Ctor {
+        let arity = 1 + layer.changed().len();
+        if layer.may_stop() { self.internal_ctor("Done", arity, 0) } else { self.elaborator.core.tuple(arity) }
+    }
+
+    pub(super) fn done(&mut self, builder: &mut Builder, layer: &Layer, context: &[Atom], value: Atom) -> Atom {
+        if layer.returns_result_alone() {
+            return value;
+        }
+        let fields: Atoms = [value].into_iter().chain(layer.changed().iter().map(|&at| context[at])).collect();
+        builder.ctor(self.done_ctor(layer), &fields)
+    }
+
+    fn stopped(&mut self, builder: &mut Builder, out: Atom) -> Atom {
+        builder.ctor(self.internal_ctor("Stopped", 1, 0), &[out])
+    }
+
+    /// Goes on with the result and the new state in `outcome`. If it is `Stopped(out)`, the function returns: the
+    /// same again, or `out` itself where the handler `ends_here`.
+    pub(super) fn open(&mut self, builder: &mut Builder, layer: &Layer, context: &mut Atoms, outcome: Atom, ends_here: bool) -> Atom {
+        if layer.returns_result_alone() {
+            return outcome;
+        }
+        let (done, fields) = builder.block(1 + layer.changed().len());
+        let mut arms = vec![(self.done_ctor(layer), done)];
+        let before = builder.current;
+        if layer.may_stop() {
+            let (stopped, out) = builder.block(1);
+            arms.push((self.internal_ctor("Stopped", 1, 0), stopped));
+            builder.current = stopped;
+            let result = if ends_here { out[0] } else { self.stopped(builder, out[0]) };
+            builder.end(End::Return(result));
+        }
+        builder.function.blocks[before].end = End::Match(outcome, arms, None);
+        builder.current = done;
+        for (&at, &field) in layer.changed().iter().zip(&fields[1..]) {
+            context[at] = field;
+            builder.function.vars[field.as_var().expect("a field is a variable")] = layer.context[at];
+        }
+        fields[0]
+    }
+
+    /// A clause without `k`:  k(v, s) ==> Done(v, s),  and any other result  out ==> Stopped(out)
+    pub(super) fn direct_clause(&mut self, id: LayerId, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> FuncId {
+        self.memoised(Glue::DirectClause(id, kind, y), |fuser| {
+            let layer = fuser.layers[id].clone();
+            let clause = fuser.clause(algebra, kind, y);
+            let mut builder = Builder { function: fuser.function(clause).clone(), current: BlockId::ENTRY };
+            let params = &mut builder.function.blocks[BlockId::ENTRY].params;
+            let k = if fuser.has_continuation(kind) { params.pop() } else { None };
+            let mut context: Atoms = params[..layer.context.len()].iter().map(|&var| var.into()).collect();
+            for block in builder.function.reverse_postorder() {
+                builder.current = block;
+                let end = std::mem::take(&mut builder.function.blocks[block].end);
+                let end = match (resumption(&end, k).map(Atoms::from), end) {
+                    (Some(args), _) => {
+                        layer.resumed_state.iter().zip(&args[1..]).for_each(|(&at, &arg)| context[at] = arg);
+                        End::Return(fuser.done(&mut builder, &layer, &context, args[0]))
+                    }
+                    (None, End::Return(out)) => End::Return(fuser.stopped(&mut builder, out)),
+                    (None, End::Tail(expr)) => {
+                        let out = builder.bind(expr);
+                        End::Return(fuser.stopped(&mut builder, out))
+                    }
+                    (None, other) => other,
+                };
+                builder.end(end);
+            }
+            builder.function
+        })
+    }
+
+    /// handle { let x = e; rest } with h(s)
+    ///   ==>  match e[h](s) { Done(x, s) => rest[h](s), Stopped(out) => Stopped(out) }
+    pub(super) fn copy_directly(&mut self, function: Function, id: LayerId, cause: Cause) -> Attempt<Function> {
+        let layer = self.layers[id].clone();
+        let order = function.reverse_postorder();
+        let mut builder = Builder { function, current: BlockId::ENTRY };
+        let own_params: Vars = std::mem::take(&mut builder.function.blocks[BlockId::ENTRY].params);
+        let mut contexts: SecondaryMap<BlockId, Option<Atoms>> = SecondaryMap::new();
+        contexts[BlockId::ENTRY] = Some(layer.context_params(&mut builder));
+        builder.function.blocks[BlockId::ENTRY].params.extend(own_params);
+        for block in order {
+            builder.current = block;
+            let mut context = contexts[block].take().expect("a block follows one of its predecessors");
+            let end = std::mem::take(&mut builder.function.blocks[block].end);
+            for Stmt { var, expr } in std::mem::take(&mut builder.function.blocks[block].stmts) {
+                match self.step(&mut builder, id, expr, cause)? {
+                    Step::Unchanged(expr) => builder.function.blocks[builder.current].stmts.push(Stmt { var, expr }),
+                    Step::Reaches(expr) => {
+                        let expr = self.translate(&mut builder, id, &context, expr, cause)?;
+                        let outcome = builder.bind(expr);
+                        let value = self.open(&mut builder, &layer, &mut context, outcome, false);
+                        let (rest, _) = builder.block(0);
+                        builder.function.blocks[rest].params.push(var);
+                        builder.end(End::Jump(rest, [value].into_iter().collect()));
+                        builder.current = rest;
+                    }
+                }
+            }
+            match end {
+                End::Return(_) | End::Tail(_) => self.leave(&mut builder, id, &context, end, cause)?,
+                End::Jump(target, mut args) => {
+                    args.extend(layer.changed().iter().map(|&at| context[at]));
+                    builder.end(End::Jump(target, args));
+                    if contexts[target].is_none() {
+                        for &at in layer.changed() {
+                            let var = builder.function.vars.push(layer.context[at]);
+                            builder.function.blocks[target].params.push(var);
+                            context[at] = var.into();
+                        }
+                        contexts[target] = Some(context);
+                    }
+                }
+                other => {
+                    other.successors().into_iter().for_each(|arm| contexts[arm] = Some(context.clone()));
+                    builder.end(other);
+                }
+            }
+        }
+        Ok(builder.function)
+    }
+
+    /// Ends a copy where the original returns or makes a tail call.
+    pub(super) fn leave(&mut self, builder: &mut Builder, id: LayerId, context: &[Atom], end: End, cause: Cause) -> Attempt {
+        let value = match end {
+            End::Return(value) => value,
+            End::Tail(expr) => match self.step(builder, id, expr, cause)? {
+                Step::Unchanged(expr) => builder.bind(expr),
+                Step::Reaches(expr) => {
+                    let expr = self.translate(builder, id, context, expr, cause)?;
+                    super::prepare::tail(builder, expr);
+                    return Ok(());
+                }
+            },
+            other => {
+                builder.end(other);
+                return Ok(());
+            }
+        };
+        self.count(cause, Rewrite::Return);
+        self.finish(builder, &self.layers[id].clone(), context, value);
+        Ok(())
+    }
+}

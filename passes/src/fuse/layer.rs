@@ -1,0 +1,225 @@
+//! Layers: the calling conventions that copies of functions are made under.
+
+use super::{Attempt, Cause, Fuser, GiveUp, Origin, Stack};
+use crate::elaborate::PartKind;
+use effc_ir::core::{Apply, Atom, Atoms, Builder, Effects, End, Expr, FuncId, Instance, Text, TypeKey, Via};
+use effc_ir::entity;
+use effc_ir::typed::{self, ClauseKind, EffectId};
+use smallvec::{SmallVec, smallvec};
+use std::rc::Rc;
+
+entity!(LayerId, "layer");
+
+/// A site may stand this often in one stack of handlers, since sites share copies. Once more, and it is unbounded.
+const MAX_REPEATS: usize = 2;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Key {
+    Handler(Algebra, Effects),
+    Mask(EffectId),
+    Reify,
+}
+
+/// One part of a handler, at the type `x` if it is `endo`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Algebra {
+    pub instance: Instance,
+    pub part: PartKind,
+    pub x: TypeKey,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Role {
+    Handler(Algebra),
+    Mask(EffectId),
+    /// Turns every operation into a node of a tree: the general path.
+    Reify,
+}
+
+pub(super) enum Convention {
+    /// A copy takes the context, and returns its result with the `changed` parts of the context, or `Stopped`.
+    Direct { changed: SmallVec<[usize; 4]>, may_stop: bool },
+    /// A copy takes the context and a continuation, which takes the context and a result, and performs `rest`.
+    Continuations { rest: Effects },
+}
+
+pub(super) struct Layer {
+    pub role: Role,
+    pub convention: Convention,
+    pub effects: SmallVec<[EffectId; 2]>,
+    /// The names of the context: the handler's parameters, the part's own state, and an indexed handler's level.
+    pub context: Vec<Text>,
+    /// The places in the context of the handler's `var`s, and of those and the part's own state, which `k` takes.
+    pub state: SmallVec<[usize; 4]>,
+    pub resumed_state: SmallVec<[usize; 4]>,
+    pub has_forward: bool,
+}
+
+impl Layer {
+    pub fn takes_continuation(&self) -> bool {
+        matches!(self.convention, Convention::Continuations { .. })
+    }
+
+    /// How many parameters a copy takes before its own.
+    pub fn width(&self) -> usize {
+        self.context.len() + usize::from(self.takes_continuation())
+    }
+
+    /// Whether code that performs `effects` needs a copy.
+    pub fn is_reached_by(&self, effects: &Effects) -> bool {
+        match self.role {
+            Role::Reify => !effects.is_empty(),
+            _ => self.effects.iter().any(|&it| effects.mentions(it)) || self.has_forward && effects.has_scoped(),
+        }
+    }
+
+    /// Adds the context to a function's parameters, without the continuation.
+    pub fn context_params(&self, builder: &mut Builder) -> Atoms {
+        self.context.iter().map(|&name| builder.param(name)).collect()
+    }
+}
+
+impl<'a> Fuser<'a> {
+    pub(super) fn handler(&self, instance: Instance) -> &'a typed::Handler {
+        &self.elaborator.source.handlers[self.elaborator.handler_of(instance)]
+    }
+
+    pub(super) fn part(&self, algebra: Algebra) -> &'a typed::Part {
+        let handler = self.handler(algebra.instance);
+        let part = if algebra.part == PartKind::Base { &handler.base } else { &handler.endo };
+        part.as_ref().expect("a layer is only made for a part that the handler has")
+    }
+
+    pub(super) fn clause(&mut self, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> FuncId {
+        self.elaborator.clause(algebra.instance, algebra.part, kind, algebra.x, y)
+    }
+
+    fn intern_layer(&mut self, key: Key, make: impl FnOnce(&mut Self) -> Layer) -> LayerId {
+        if let Some(&known) = self.layer_ids.get(&key) {
+            return known;
+        }
+        let layer = make(self);
+        let id = self.layers.push(Rc::new(layer));
+        self.layer_ids.insert(key, id);
+        id
+    }
+
+    fn layer_without_context(&mut self, key: Key, role: Role, convention: Convention) -> LayerId {
+        let effects = if let Role::Mask(effect) = role { smallvec![effect] } else { smallvec![] };
+        let (state, resumed_state) = (smallvec![], smallvec![]);
+        let layer = Layer { role, convention, effects, context: Vec::new(), state, resumed_state, has_forward: false };
+        self.intern_layer(key, |_| layer)
+    }
+
+    pub(super) fn mask_layer(&mut self, effect: EffectId) -> LayerId {
+        let convention = Convention::Direct { changed: smallvec![], may_stop: false };
+        self.layer_without_context(Key::Mask(effect), Role::Mask(effect), convention)
+    }
+
+    pub(super) fn reify_layer(&mut self) -> LayerId {
+        self.layer_without_context(Key::Reify, Role::Reify, Convention::Continuations { rest: Effects::default() })
+    }
+
+    /// `rest` is what the whole `handle` performs.
+    pub(super) fn handler_layer(&mut self, algebra: Algebra, rest: &Effects) -> LayerId {
+        let algebra = if algebra.part == PartKind::Base { Algebra { x: TypeKey::OPAQUE, ..algebra } } else { algebra };
+        if !self.handler(algebra.instance).is_direct {
+            return self.intern_layer(Key::Handler(algebra, rest.clone()), |fuser| {
+                fuser.describe(algebra, Convention::Continuations { rest: rest.clone() })
+            });
+        }
+        let direct = |fuser: &mut Self, algebra: Algebra| {
+            fuser.intern_layer(Key::Handler(algebra, Effects::default()), |fuser| {
+                let mut layer = fuser.describe(algebra, Convention::Direct { changed: smallvec![], may_stop: false });
+                layer.convention = fuser.direct_convention(algebra, &layer);
+                layer
+            })
+        };
+        // Only `Stopped` holds the carrier, so without it all scopes can share their copies.
+        let shared = direct(self, Algebra { x: TypeKey::OPAQUE, ..algebra });
+        match self.layers[shared].convention {
+            Convention::Direct { may_stop: false, .. } => shared,
+            _ => direct(self, algebra),
+        }
+    }
+
+    fn describe(&mut self, algebra: Algebra, convention: Convention) -> Layer {
+        let (handler, part) = (self.handler(algebra.instance), self.part(algebra));
+        let locals = handler.params.iter().map(|param| param.local).chain(part.extra_state.iter().copied());
+        let count = handler.params.len();
+        let state: SmallVec<[usize; 4]> = (0..count).filter(|&index| handler.params[index].is_state).collect();
+        Layer {
+            role: Role::Handler(algebra),
+            convention,
+            effects: handler.handles.iter().map(|label| label.effect).collect(),
+            context: locals.chain(handler.level).map(|it| self.elaborator.core.intern(&handler.locals[it].name)).collect(),
+            resumed_state: state.iter().copied().chain(count..count + part.extra_state.len()).collect(),
+            state,
+            has_forward: part.clauses.iter().any(|clause| clause.kind == ClauseKind::Forward),
+        }
+    }
+
+    /// What a copy performs, given what the original does.
+    pub(super) fn effects_under(&self, layer: &Layer, mut effects: Effects) -> Effects {
+        match (&layer.convention, layer.role) {
+            (Convention::Continuations { rest }, _) => return rest.clone(),
+            (_, Role::Handler(algebra)) => self.leave_handler(algebra.instance, &mut effects),
+            _ => layer.effects.iter().for_each(|&effect| effects.leave_mask(effect)),
+        }
+        effects
+    }
+
+    /// The copy of `func` under `layer`.
+    pub(super) fn under(&mut self, layer: LayerId, func: FuncId, cause: Cause) -> Attempt<FuncId> {
+        if let Some(&known) = self.copies.get(&(layer, func)) {
+            return Ok(known);
+        }
+        let inner = self.info[func].stack.clone();
+        let causes = || std::iter::successors(inner.as_deref(), |it| it.inner.as_deref()).map(|it| it.cause);
+        if causes().filter(|&it| it == cause).count() >= MAX_REPEATS {
+            let repeated = causes().filter(|&a| causes().filter(|&b| a == b).count() > 1).map(|it| it.site);
+            let fused: Vec<_> = repeated.filter(|&site| self.general.reason(site).is_none()).collect();
+            if !fused.is_empty() {
+                return Err(GiveUp::Unbounded(fused));
+            }
+        }
+        let copy = self.declare(self.function(func).name, self.layers[layer].width() + self.arity(func));
+        let effects = self.effects(func);
+        self.info[copy].effects = Some(self.effects_under(&self.layers[layer], effects));
+        self.info[copy].origin = Origin::Copy(layer, func);
+        self.info[copy].stack = Some(Rc::new(Stack { cause, inner }));
+        self.copies.insert((layer, func), copy);
+        Ok(copy)
+    }
+
+    pub(super) fn extend_via(&mut self, inner: Option<Via>, layer: LayerId, cause: Cause) -> Via {
+        *self.via_ids.entry((inner, layer)).or_insert_with(|| self.vias.push((inner, layer, cause)))
+    }
+
+    /// The copy of a closure's code that a call through `via` runs.
+    pub(super) fn variant(&mut self, func: FuncId, via: Option<Via>) -> Attempt<FuncId> {
+        let Some(via) = via else { return Ok(func) };
+        let (inner, layer, cause) = self.vias[via];
+        let func = self.variant(func, inner)?;
+        self.under(layer, func, cause)
+    }
+
+    /// Ends a copy with a result. `context` ends with the continuation, if the layer has one.
+    pub(super) fn finish(&mut self, builder: &mut Builder, layer: &Layer, context: &[Atom], value: Atom) {
+        let end = match (&layer.convention, context.split_last()) {
+            (Convention::Continuations { rest }, Some((&closure, context))) => {
+                End::Tail(apply(closure, context.iter().copied().chain([value]).collect(), rest.clone()))
+            }
+            _ => End::Return(self.done(builder, layer, context, value)),
+        };
+        builder.end(end);
+    }
+}
+
+pub(super) fn apply(closure: Atom, args: Atoms, effects: Effects) -> Expr {
+    Expr::Apply(Box::new(Apply { closure, args, effects, via: None, context: Atoms::new() }))
+}
+
+pub(super) fn concat(parts: &[&[Atom]]) -> Atoms {
+    parts.iter().flat_map(|part| part.iter().copied()).collect()
+}

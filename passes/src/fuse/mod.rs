@@ -1,0 +1,211 @@
+//! Handler fusion: a handler is a morphism out of the initial algebra, so it can take the place of the operations at
+//! compile time.
+//!
+//! Each `handle` becomes a call of a copy of its body under a [`Layer`](layer::Layer), and each call in that copy asks
+//! for a copy of its callee. Copies are memoised and written on demand, inner handlers first.
+
+mod close;
+mod continuations;
+mod direct;
+mod effects;
+mod general;
+mod layer;
+mod operations;
+mod prepare;
+mod specialise;
+
+use crate::elaborate::Elaborator;
+use crate::report::{Rewrite, Site, Stays};
+use crate::Options;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use effc_ir::core::{Builder, Ctor, CtorOrigin, Effects, FuncId, Function, Text, TypeKey, Via};
+use effc_ir::source::Span;
+use effc_ir::typed::{self, ClauseKind};
+use layer::{Layer, LayerId};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+/// After this many sites have been found unbounded, one at a time, all take the general path.
+const MAX_ATTEMPTS: usize = 12;
+/// Copies may be this large in all, plus [`BUDGET_FACTOR`] times the size of the program.
+const BASE_BUDGET: usize = 150_000;
+const BUDGET_FACTOR: usize = 64;
+
+/// Gives a first-order program without effects.
+pub fn fuse<'a>(source: &'a typed::Program, options: &Options) -> (Elaborator<'a>, Vec<Site>) {
+    let mut general = General { all: (!options.fuse).then_some(Stays::Asked), sites: Vec::new() };
+    for attempt in 1.. {
+        let mut fuser = Fuser::new(crate::pipeline::elaborate_entries(source, options), general.clone());
+        match fuser.close() {
+            Ok(()) => return (fuser.elaborator, fuser.sites.into_values().collect()),
+            Err(GiveUp::Unbounded(sites)) if attempt < MAX_ATTEMPTS => general.sites.extend(sites),
+            Err(_) => general.all = Some(Stays::OverBudget),
+        }
+    }
+    unreachable!("the general path never gives up")
+}
+
+/// The sites that take the general path.
+#[derive(Clone)]
+struct General {
+    all: Option<Stays>,
+    sites: Vec<Span>,
+}
+
+impl General {
+    fn reason(&self, site: Span) -> Option<Stays> {
+        if self.sites.contains(&site) { Some(Stays::Unbounded) } else { self.all }
+    }
+}
+
+enum GiveUp {
+    Unbounded(Vec<Span>),
+    OverBudget,
+}
+
+type Attempt<T = ()> = Result<T, GiveUp>;
+
+/// The `handle` or `mask` on whose behalf a copy is made. Its body tells the uses of one helper function apart.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Cause {
+    site: Span,
+    body: FuncId,
+}
+
+/// The causes of all the layers that a function is a copy under, outermost first.
+struct Stack {
+    cause: Cause,
+    inner: Option<Rc<Stack>>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Progress {
+    #[default]
+    Fresh,
+    Started,
+    Done,
+}
+
+#[derive(Clone, Default)]
+enum Origin {
+    #[default]
+    Written,
+    /// A function under a layer, which is written when it is first needed.
+    Copy(LayerId, FuncId),
+    /// A part of a copy: what follows an operation.
+    Frame,
+    Special(FuncId, Rc<[specialise::Pattern]>),
+}
+
+#[derive(Clone, Default)]
+struct Info {
+    origin: Origin,
+    progress: Progress,
+    effects: Option<Effects>,
+    stack: Option<Rc<Stack>>,
+    /// A written function as it was before its handlers were fused, to specialise from.
+    original: Option<Rc<Function>>,
+    specialisations: usize,
+    is_inlined: bool,
+}
+
+/// The small functions that join a handler's clauses to the copies under it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Glue {
+    Run(LayerId, TypeKey, FuncId),
+    ReturnFrame(LayerId),
+    Resume(LayerId, TypeKey, ClauseKind),
+    DirectClause(LayerId, ClauseKind, TypeKey),
+    General(FuncId, FuncId),
+    Leaf(TypeKey),
+    Reflect(Effects, TypeKey),
+}
+
+struct Fuser<'a> {
+    elaborator: Elaborator<'a>,
+    general: General,
+    info: SecondaryMap<FuncId, Info>,
+    layers: PrimaryMap<LayerId, Rc<Layer>>,
+    layer_ids: FxHashMap<layer::Key, LayerId>,
+    copies: FxHashMap<(LayerId, FuncId), FuncId>,
+    glue: FxHashMap<Glue, FuncId>,
+    specials: FxHashMap<(FuncId, Rc<[specialise::Pattern]>), FuncId>,
+    vias: PrimaryMap<Via, (Option<Via>, LayerId, Cause)>,
+    via_ids: FxHashMap<(Option<Via>, LayerId), Via>,
+    ctors: FxHashMap<(String, usize, u32), Ctor>,
+    sites: BTreeMap<Span, Site>,
+    budget: usize,
+    spent: usize,
+}
+
+impl<'a> Fuser<'a> {
+    fn new(elaborator: Elaborator<'a>, general: General) -> Self {
+        let size: usize = elaborator.core.functions.values().map(Function::size).sum();
+        Fuser {
+            elaborator,
+            general,
+            info: SecondaryMap::new(),
+            layers: PrimaryMap::new(),
+            layer_ids: FxHashMap::default(),
+            copies: FxHashMap::default(),
+            glue: FxHashMap::default(),
+            specials: FxHashMap::default(),
+            vias: PrimaryMap::new(),
+            via_ids: FxHashMap::default(),
+            ctors: FxHashMap::default(),
+            sites: BTreeMap::new(),
+            budget: BASE_BUDGET + BUDGET_FACTOR * size,
+            spent: 0,
+        }
+    }
+
+    fn function(&self, func: FuncId) -> &Function {
+        &self.elaborator.core.functions[func]
+    }
+
+    fn arity(&self, func: FuncId) -> usize {
+        self.function(func).params().len()
+    }
+
+    fn set_body(&mut self, func: FuncId, function: Function) {
+        self.elaborator.core.functions[func] = function;
+    }
+
+    fn add(&mut self, function: Function) -> FuncId {
+        self.elaborator.core.functions.push(function)
+    }
+
+    /// A function with its name and parameters, whose body is still to come.
+    fn declare(&mut self, name: Text, arity: usize) -> FuncId {
+        let mut builder = Builder::new(name);
+        builder.params(arity);
+        self.add(builder.function)
+    }
+
+    fn builder(&mut self, name: &str) -> Builder {
+        Builder::new(self.elaborator.core.intern(name))
+    }
+
+    fn memoised(&mut self, key: Glue, write: impl FnOnce(&mut Self) -> Function) -> FuncId {
+        if let Some(&known) = self.glue.get(&key) {
+            return known;
+        }
+        let function = write(self);
+        let func = self.add(function);
+        self.glue.insert(key, func);
+        func
+    }
+
+    /// A constructor of the passes' own. `serial` tells apart those of one name.
+    fn internal_ctor(&mut self, name: &str, arity: usize, serial: u32) -> Ctor {
+        let core = &mut self.elaborator.core;
+        *self.ctors.entry((name.into(), arity, serial)).or_insert_with(|| core.add_ctor(name, arity, CtorOrigin::Internal))
+    }
+
+    fn count(&mut self, cause: Cause, rewrite: Rewrite) {
+        if let Some(site) = self.sites.get_mut(&cause.site) {
+            *site.rewrites.entry(rewrite).or_default() += 1;
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Brings a function to its final form for fusion: written, simplified, its callees first, and its handlers replaced.
+
+use super::layer::{Algebra, Convention, LayerId, concat};
+use super::{Attempt, Cause, Fuser, GiveUp, Origin, Progress};
+use crate::elaborate::PartKind;
+use crate::report::{Site, Strategy};
+use crate::simplify::{inline_calls, simplify};
+use effc_ir::core::{Atom, Builder, End, Expr, FuncId, Function, Handle, Mask};
+use std::rc::Rc;
+
+/// Functions up to this size are inlined before the next handler copies them.
+const INLINE_SIZE: usize = 24;
+const MAX_ROUNDS: usize = 8;
+
+impl Fuser<'_> {
+    pub(super) fn callees(&self, func: FuncId) -> Vec<FuncId> {
+        let mut callees = Vec::new();
+        self.function(func).exprs().for_each(|expr| expr.each_callee(|&callee| callees.push(callee)));
+        callees
+    }
+
+    /// In a cycle of calls this returns at once, with a body that is right but not final.
+    pub(super) fn prepare(&mut self, func: FuncId) -> Attempt {
+        if let Origin::Copy(_, original) = self.info[func].origin
+            && self.info[func].progress == Progress::Fresh
+        {
+            self.prepare(original)?;
+        }
+        if self.info[func].progress != Progress::Fresh {
+            return Ok(());
+        }
+        self.info[func].progress = Progress::Started;
+        match self.info[func].origin {
+            Origin::Copy(layer, original) => self.write_copy(func, layer, original)?,
+            Origin::Written if self.arity(func) > 0 => self.info[func].original = Some(Rc::new(self.function(func).clone())),
+            _ => {}
+        }
+        self.spent += self.function(func).size();
+        if self.spent > self.budget && self.general.all.is_none() {
+            return Err(GiveUp::OverBudget);
+        }
+        simplify(&mut self.elaborator.core.functions[func]);
+        for round in 1.. {
+            let mut changed = self.resolve_closures(func)?;
+            self.prepare_callees(func)?;
+            let mut function = self.function(func).clone();
+            if self.replace_handlers(&mut function)? {
+                self.set_body(func, function.clone());
+                self.prepare_callees(func)?;
+                changed = true;
+            }
+            changed |= round < MAX_ROUNDS
+                && inline_calls(&mut function, |call| self.info[call.callee].is_inlined.then(|| self.function(call.callee)));
+            if !changed || round == MAX_ROUNDS {
+                break;
+            }
+            simplify(&mut function);
+            self.set_body(func, function);
+        }
+        self.narrow_effects(func);
+        let function = self.function(func);
+        self.info[func].is_inlined =
+            function.size() <= INLINE_SIZE && function.host_op.is_none() && !self.callees(func).contains(&func);
+        self.info[func].progress = Progress::Done;
+        Ok(())
+    }
+
+    fn prepare_callees(&mut self, func: FuncId) -> Attempt {
+        self.callees(func).into_iter().try_for_each(|callee| self.prepare(callee))
+    }
+
+    fn write_copy(&mut self, copy: FuncId, id: LayerId, original: FuncId) -> Attempt {
+        let layer = self.layers[id].clone();
+        let cause = self.info[copy].stack.as_ref().expect("a copy has a cause").cause;
+        let function = if layer.is_reached_by(&self.effects(original)) {
+            let mut function = self.function(original).clone();
+            self.replace_handlers(&mut function)?;
+            match layer.convention {
+                Convention::Direct { .. } => self.copy_directly(function, id, cause)?,
+                Convention::Continuations { .. } => self.copy_with_continuations(function, copy, id, cause)?,
+            }
+        } else {
+            let mut builder = Builder::new(self.function(original).name);
+            let context = builder.params(layer.width());
+            let args = builder.params(self.arity(original));
+            let result = builder.bind(Expr::Call(original, args));
+            self.finish(&mut builder, &layer, &context, result);
+            builder.function
+        };
+        self.set_body(copy, function);
+        Ok(())
+    }
+
+    fn replace_handlers(&mut self, function: &mut Function) -> Attempt<bool> {
+        let mut changed = false;
+        for expr in function.exprs_mut() {
+            *expr = match expr {
+                Expr::Handle(handle) => self.replace_handle(handle)?,
+                Expr::Mask(mask) => self.replace_mask(mask)?,
+                _ => continue,
+            };
+            changed = true;
+        }
+        Ok(changed)
+    }
+
+    /// handle body(a) with h(s)  ==>  run[h, body](s, a)
+    fn replace_handle(&mut self, handle: &Handle) -> Attempt<Expr> {
+        let Handle { site, instance, input, .. } = *handle;
+        let handler = self.handler(instance);
+        let cause = Cause { site, body: handle.body.func };
+        let mut rest = self.effects(cause.body);
+        self.leave_handler(instance, &mut rest);
+        let part = if handler.base.is_some() { PartKind::Base } else { PartKind::Endo };
+        let layer = self.handler_layer(Algebra { instance, part, x: input }, &rest);
+        let strategy = match self.layers[layer].convention {
+            Convention::Direct { may_stop: false, .. } => Strategy::Resumes,
+            Convention::Direct { may_stop: true, .. } => Strategy::MayStop,
+            Convention::Continuations { .. } => Strategy::Continuations,
+        };
+        let (id, stays) = (self.elaborator.handler_of(instance), self.general.reason(site));
+        self.sites.entry(site).or_insert(Site { site, handler: id, strategy, stays, rewrites: Default::default() });
+        let level = handler.level.map(|_| Atom::Int(0));
+        let args = concat(&[&handle.args, level.as_slice(), &handle.body.captures]);
+        let run = match stays {
+            None => self.run(layer, input, cause.body, cause)?,
+            Some(_) => self.fold_at_run_time(cause, input, |fuser, tree| fuser.run(layer, input, tree, cause))?,
+        };
+        self.info[run].effects.get_or_insert(rest);
+        Ok(Expr::Call(run, args))
+    }
+
+    /// mask[E] { body(a) }  ==>  body[each operation of E passes one more handler by](a)
+    fn replace_mask(&mut self, mask: &Mask) -> Attempt<Expr> {
+        let cause = Cause { site: mask.site, body: mask.body.func };
+        let layer = self.mask_layer(mask.effect);
+        let func = if self.general.reason(mask.site).is_some() && self.effects(cause.body).mentions(mask.effect) {
+            self.fold_at_run_time(cause, mask.input, |fuser, tree| fuser.under(layer, tree, cause))?
+        } else {
+            self.under(layer, cause.body, cause)?
+        };
+        Ok(Expr::Call(func, mask.body.captures.clone()))
+    }
+}
+
+/// The end of a block whose last expression is `expr`, which need not be a call.
+pub(super) fn tail(builder: &mut Builder, expr: Expr) {
+    let end = match expr {
+        Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_) => End::Return(builder.bind(expr)),
+        call => End::Tail(call),
+    };
+    builder.end(end);
+}

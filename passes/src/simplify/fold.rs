@@ -1,0 +1,42 @@
+//! Primitives on constants, and their identities.
+
+use effc_ir::core::{Atom, Prim};
+
+/// The value of a primitive, where it is one of the operands or a constant.
+pub fn fold(prim: Prim, args: &[Atom]) -> Option<Atom> {
+    use Atom::Int;
+    use Prim::*;
+    Some(match (prim, args) {
+        (_, &[Int(a), Int(b)]) => return fold_ints(prim, a, b),
+        (Add | BitOr | BitXor, &[Int(0), x]) | (Multiply, &[Int(1), x]) => x,
+        (Add | Subtract | BitOr | BitXor | ShiftLeft | ShiftRight | ShiftRightUnsigned, &[x, Int(0)]) => x,
+        (Multiply | Divide, &[x, Int(1)]) => x,
+        (Multiply | BitAnd, &[Int(0), _] | &[_, Int(0)]) | (Remainder, &[_, Int(1 | -1)]) => Int(0),
+        (IntEqual | IntLess, &[a, b]) if a == b => Atom::bool(prim == IntEqual),
+        (IntSelect, &[condition @ Atom::Ctor(_), yes, no]) => [no, yes][usize::from(condition == Atom::bool(true))],
+        (StrEqual, &[Atom::Str(a), Atom::Str(b)]) | (Equal, &[Atom::Str(a), Atom::Str(b)]) => Atom::bool(a == b),
+        (Equal, &[Atom::Ctor(a), Atom::Ctor(b)]) => Atom::bool(a == b),
+        (FloatNegate, &[Atom::Float(bits)]) => Atom::Float((-f64::from_bits(bits)).to_bits()),
+        (ToFloat, &[Int(a)]) => Atom::Float((a as f64).to_bits()),
+        _ => return None,
+    })
+}
+
+fn fold_ints(prim: Prim, a: i64, b: i64) -> Option<Atom> {
+    Some(Atom::Int(match prim {
+        Prim::Add => a.wrapping_add(b),
+        Prim::Subtract => a.wrapping_sub(b),
+        Prim::Multiply => a.wrapping_mul(b),
+        Prim::Divide if b != 0 => a.wrapping_div(b),
+        Prim::Remainder if b != 0 => a.wrapping_rem(b),
+        Prim::BitAnd => a & b,
+        Prim::BitOr => a | b,
+        Prim::BitXor => a ^ b,
+        Prim::ShiftLeft => a.wrapping_shl(b as u32),
+        Prim::ShiftRight => a.wrapping_shr(b as u32),
+        Prim::ShiftRightUnsigned => (a as u64).wrapping_shr(b as u32) as i64,
+        Prim::IntEqual => return Some(Atom::bool(a == b)),
+        Prim::IntLess => return Some(Atom::bool(a < b)),
+        _ => return None,
+    }))
+}

@@ -1,0 +1,339 @@
+//! One pass over a function in the order of execution, which writes it anew with what is known at each point.
+//!
+//! A block is written once all its predecessors are. With one predecessor it continues that block; with several it
+//! keeps only the parameters that differ. A small block that would branch on what one predecessor knows is copied into
+//! that predecessor: this is case of case.
+
+use super::fold::fold;
+use cranelift_entity::{EntityRef, SecondaryMap};
+use effc_ir::core::{Atom, Atoms, Block, BlockId, Ctor, End, Expr, Function, Scalar, Stmt, Text, Var};
+use smallvec::SmallVec;
+
+/// The most statements that are copied to decide a branch.
+const MAX_COPIED: usize = 4;
+/// These two keep the pass linear.
+const MAX_RENAMED: usize = 24;
+const MAX_TESTS_RECALLED: usize = 40;
+
+pub fn rebuild(old: &Function) -> Function {
+    let order = old.reverse_postorder();
+    let mut pass = Forward::new(old, &order);
+    let args: Atoms = old.params().iter().map(|&param| pass.new_param(BlockId::ENTRY, old.vars[param])).collect();
+    pass.edges[BlockId::ENTRY].push(Edge { args, path: Path { block: BlockId::ENTRY, renamed: SmallVec::new(), test: 0 } });
+    for block in order {
+        if let Some(path) = pass.merge(block) {
+            pass.write(block, path);
+        }
+    }
+    pass.new
+}
+
+/// A point in the new function.
+#[derive(Clone)]
+struct Path {
+    /// Not yet ended.
+    block: BlockId,
+    /// The variables of copied blocks, which have one value for each copy.
+    renamed: SmallVec<[(Var, Atom); 2]>,
+    /// The last `Match` passed, as an index into `tests`.
+    test: usize,
+}
+
+#[derive(Clone)]
+struct Edge {
+    args: Atoms,
+    path: Path,
+}
+
+/// What taking an arm has shown.
+struct Test {
+    previous: usize,
+    subject: Atom,
+    ctor: Ctor,
+    fields: Atoms,
+}
+
+#[derive(Clone, Default)]
+enum Known {
+    #[default]
+    Nothing,
+    Ctor(Ctor, Atoms),
+    Closure,
+}
+
+#[derive(Clone, Default)]
+struct OldBlock {
+    position: usize,
+    /// For the head of a loop: which parameters the loop changes.
+    varies: Option<SmallVec<[bool; 8]>>,
+    new_head: Option<BlockId>,
+    is_copied: bool,
+}
+
+struct Forward<'a> {
+    old: &'a Function,
+    new: Function,
+    blocks: SecondaryMap<BlockId, OldBlock>,
+    /// The position of the last block that uses each old variable.
+    last_use: SecondaryMap<Var, usize>,
+    values: Vec<Atom>,
+    known: SecondaryMap<Var, Known>,
+    edges: SecondaryMap<BlockId, Vec<Edge>>,
+    tests: Vec<Test>,
+}
+
+impl<'a> Forward<'a> {
+    fn new(old: &'a Function, order: &[BlockId]) -> Self {
+        let mut blocks: SecondaryMap<BlockId, OldBlock> = SecondaryMap::with_capacity(old.blocks.len());
+        let mut last_use = SecondaryMap::with_capacity(old.vars.len());
+        for (position, &block) in order.iter().enumerate() {
+            blocks[block].position = position + 1;
+            old.blocks[block].each_use(|var| last_use[var] = position + 1);
+            if let End::Jump(head, args) = &old.blocks[block].end
+                && blocks[*head].position != 0
+            {
+                let varies = blocks[*head].varies.get_or_insert_with(|| smallvec::smallvec![false; args.len()]);
+                for ((varies, &arg), &param) in varies.iter_mut().zip(args).zip(&old.blocks[*head].params) {
+                    *varies |= arg != param.into();
+                }
+            }
+        }
+        Forward {
+            old,
+            new: Function { host_op: old.host_op, ..Function::new(old.name) },
+            blocks,
+            last_use,
+            values: vec![Atom::UNIT; old.vars.len()],
+            known: SecondaryMap::new(),
+            edges: SecondaryMap::with_capacity(old.blocks.len()),
+            tests: vec![Test { previous: 0, subject: Atom::UNIT, ctor: Ctor::UNIT, fields: Atoms::new() }],
+        }
+    }
+
+    fn value(&self, atom: Atom) -> Atom {
+        atom.as_var().map_or(atom, |var| self.values[var.index()])
+    }
+
+    fn new_param(&mut self, block: BlockId, name: Text) -> Atom {
+        let var = self.new.vars.push(name);
+        self.new.blocks[block].params.push(var);
+        var.into()
+    }
+
+    /// Gives an old variable its value, and the value that variable's name if it has none.
+    fn define(&mut self, var: Var, value: Atom) {
+        self.values[var.index()] = value;
+        if let Atom::Var(new) = value
+            && self.new.vars[new] == Text::EMPTY
+        {
+            self.new.vars[new] = self.old.vars[var];
+        }
+    }
+
+    /// Joins the edges into `block` and binds its parameters. `None` if nothing reaches it.
+    fn merge(&mut self, block: BlockId) -> Option<Path> {
+        let mut edges = std::mem::take(&mut self.edges[block]);
+        let OldBlock { position, varies, .. } = self.blocks[block].clone();
+        let params = &self.old.blocks[block].params;
+        let mut renamed = edges.first()?.path.renamed.clone();
+        renamed.retain(|&mut (var, _)| self.last_use[var] >= position);
+        if edges.len() == 1 && varies.is_none() {
+            let Edge { args, path } = edges.pop()?;
+            renamed.iter().for_each(|&(var, value)| self.values[var.index()] = value);
+            params.iter().zip(args).for_each(|(&param, arg)| self.define(param, arg));
+            return Some(Path { renamed, ..path });
+        }
+
+        let value_in = |edge: &Edge, var: Var| edge.path.renamed.iter().find(|it| it.0 == var).map(|it| it.1);
+        renamed.retain(|&mut (var, _)| edges.iter().all(|edge| value_in(edge, var).is_some()));
+        for edge in &mut edges {
+            let values: Atoms = renamed.iter().filter_map(|&(var, _)| value_in(edge, var)).collect();
+            edge.args.extend(values);
+        }
+        let mut joined = self.new.blocks.push(Block::default());
+        let mut passed = vec![Atoms::new(); edges.len()];
+        let merged: SmallVec<[Var; 8]> = params.iter().copied().chain(renamed.iter().map(|it| it.0)).collect();
+        for (index, &var) in merged.iter().enumerate() {
+            let mut value = edges[0].args[index];
+            if edges.iter().any(|edge| edge.args[index] != value) {
+                value = self.new_param(joined, self.old.vars[var]);
+                passed.iter_mut().zip(&edges).for_each(|(args, edge)| args.push(edge.args[index]));
+            }
+            self.define(var, value);
+        }
+        renamed.iter_mut().for_each(|(var, value)| *value = self.values[var.index()]);
+        let test = edges.iter().map(|edge| edge.path.test).reduce(|a, b| self.common_test(a, b))?;
+        if let [only] = &edges[..] {
+            joined = only.path.block;
+        } else {
+            edges.iter().zip(passed).for_each(|(edge, args)| self.end(&edge.path, End::Jump(joined, args)));
+        }
+        if let Some(varies) = varies {
+            let head = self.new.blocks.push(Block::default());
+            let mut initial = Atoms::new();
+            for (&param, _) in params.iter().zip(varies).filter(|it| it.1) {
+                initial.push(self.values[param.index()]);
+                self.values[param.index()] = self.new_param(head, self.old.vars[param]);
+            }
+            self.new.blocks[joined].end = End::Jump(head, initial);
+            self.blocks[block].new_head = Some(head);
+            joined = head;
+        }
+        Some(Path { block: joined, renamed, test })
+    }
+
+    /// The last test that two paths have both passed.
+    fn common_test(&self, mut a: usize, mut b: usize) -> usize {
+        for _ in 0..MAX_TESTS_RECALLED {
+            match a.cmp(&b) {
+                std::cmp::Ordering::Equal => return a,
+                std::cmp::Ordering::Greater => a = self.tests[a].previous,
+                std::cmp::Ordering::Less => b = self.tests[b].previous,
+            }
+        }
+        0
+    }
+
+    fn end(&mut self, path: &Path, end: End) {
+        self.new.blocks[path.block].end = end;
+    }
+
+    /// Writes an old block, whose parameters are bound, at the end of `path`.
+    fn write(&mut self, id: BlockId, mut path: Path) {
+        let block = &self.old.blocks[id];
+        for stmt in &block.stmts {
+            let value = self.write_stmt(stmt, &path);
+            self.define(stmt.var, value);
+        }
+        if self.blocks[id].is_copied {
+            let defined = block.params.iter().copied().chain(block.stmts.iter().map(|stmt| stmt.var));
+            let used_later = defined.filter(|&var| self.last_use[var] > self.blocks[id].position);
+            path.renamed.extend(used_later.map(|var| (var, self.values[var.index()])));
+        }
+        match &block.end {
+            End::Jump(target, args) => {
+                let args = args.iter().map(|&arg| self.value(arg)).collect();
+                self.go_to(*target, args, path);
+            }
+            End::Match(subject, arms, default) => self.write_match(self.value(*subject), arms, *default, path),
+            other => {
+                let mut end = other.clone();
+                end.each_atom_mut(|atom| *atom = self.value(*atom));
+                self.end(&path, end);
+            }
+        }
+    }
+
+    fn write_stmt(&mut self, stmt: &Stmt, path: &Path) -> Atom {
+        let mut expr = stmt.expr.clone();
+        expr.each_atom_mut(|atom| *atom = self.value(*atom));
+        if let Expr::Prim(prim, args) = &expr
+            && let Some(value) = fold(*prim, args)
+        {
+            return value;
+        }
+        let var = self.new.fresh();
+        let mut value = var.into();
+        match &expr {
+            Expr::Ctor(ctor, fields) => self.known[var] = Known::Ctor(*ctor, fields.clone()),
+            Expr::Closure(_) => self.known[var] = Known::Closure,
+            Expr::Prim(prim, _) if prim.signature().is_some_and(|it| it.1 == Scalar::Unit) => value = Atom::UNIT,
+            _ => {}
+        }
+        self.new.blocks[path.block].stmts.push(Stmt { var, expr });
+        value
+    }
+
+    /// The constructor and fields of a value, if it was built here or has been matched on the way.
+    fn taken_apart(&self, value: Atom, path: &Path) -> Option<(Ctor, &[Atom])> {
+        let var = match value {
+            Atom::Ctor(ctor) => return Some((ctor, &[])),
+            other => other.as_var()?,
+        };
+        if let Known::Ctor(ctor, fields) = &self.known[var] {
+            return Some((*ctor, fields));
+        }
+        let passed = std::iter::successors(Some(path.test), |&at| (at != 0).then(|| self.tests[at].previous));
+        let test = passed.take(MAX_TESTS_RECALLED).map(|at| &self.tests[at]).find(|test| test.subject == value)?;
+        Some((test.ctor, &test.fields))
+    }
+
+    /// match C(a) { C(x) => e, .. }  ==>  e[a/x]
+    fn write_match(&mut self, subject: Atom, arms: &[(Ctor, BlockId)], default: Option<BlockId>, path: Path) {
+        if let Some((ctor, fields)) = self.taken_apart(subject, &path) {
+            match (arms.iter().find(|arm| arm.0 == ctor), default) {
+                (Some(&(_, arm)), _) => self.go_to(arm, fields.into(), path),
+                (None, Some(default)) => self.go_to(default, Atoms::new(), path),
+                (None, None) => {}
+            }
+            return;
+        }
+        if subject.as_var().is_none() {
+            return;
+        }
+        let mut new_arms = Vec::with_capacity(arms.len());
+        for &(ctor, arm) in arms {
+            let block = self.new.blocks.push(Block::default());
+            let old = self.old;
+            let fields: Atoms = old.blocks[arm].params.iter().map(|&field| self.new_param(block, old.vars[field])).collect();
+            self.tests.push(Test { previous: path.test, subject, ctor, fields: fields.clone() });
+            let path = Path { block, renamed: path.renamed.clone(), test: self.tests.len() - 1 };
+            self.edges[arm].push(Edge { args: fields, path });
+            new_arms.push((ctor, block));
+        }
+        let default = default.map(|arm| {
+            let block = self.new.blocks.push(Block::default());
+            self.edges[arm].push(Edge { args: Atoms::new(), path: Path { block, ..path.clone() } });
+            block
+        });
+        self.end(&path, End::Match(subject, new_arms, default));
+    }
+
+    fn go_to(&mut self, target: BlockId, args: Atoms, path: Path) {
+        if let OldBlock { new_head: Some(head), varies: Some(varies), .. } = &self.blocks[target] {
+            let args = args.into_iter().zip(varies).filter(|it| *it.1).map(|it| it.0).collect();
+            return self.end(&path, End::Jump(*head, args));
+        }
+        if self.is_worth_copying(target, &args, &path) {
+            self.blocks[target].is_copied = true;
+            self.old.blocks[target].params.iter().zip(args).for_each(|(&param, arg)| self.define(param, arg));
+            self.write(target, path);
+        } else {
+            self.edges[target].push(Edge { args, path });
+        }
+    }
+
+    /// Whether the block only leaves, or would branch on a known value or call a known closure if it were entered here.
+    fn is_worth_copying(&self, target: BlockId, args: &[Atom], path: &Path) -> bool {
+        let block = &self.old.blocks[target];
+        if self.blocks[target].varies.is_some() || block.stmts.len() > MAX_COPIED || path.renamed.len() > MAX_RENAMED {
+            return false;
+        }
+        let mut local: SmallVec<[(Var, Option<Atom>); 8]> =
+            block.params.iter().zip(args).map(|(&param, &arg)| (param, Some(arg))).collect();
+        let value = |local: &[(Var, Option<Atom>)], atom: Atom| {
+            local.iter().find(|it| atom == it.0.into()).map_or_else(|| Some(self.value(atom)), |it| it.1)
+        };
+        for stmt in &block.stmts {
+            let folded = match &stmt.expr {
+                Expr::Prim(prim, operands) => {
+                    let operands: Option<Atoms> = operands.iter().map(|&atom| value(&local, atom)).collect();
+                    operands.and_then(|operands| fold(*prim, &operands))
+                }
+                Expr::Ctor(..) => None,
+                _ => return false,
+            };
+            local.push((stmt.var, folded));
+        }
+        match &block.end {
+            End::Match(subject, ..) => value(&local, *subject).is_some_and(|it| self.taken_apart(it, path).is_some()),
+            End::Tail(Expr::Apply(apply)) => {
+                let closure = value(&local, apply.closure).and_then(Atom::as_var);
+                closure.is_some_and(|var| matches!(self.known[var], Known::Closure))
+            }
+            End::Return(_) => block.stmts.len() <= 1,
+            End::Jump(..) | End::Unreachable => block.stmts.is_empty(),
+            End::Tail(_) | End::Fail(_) => false,
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Puts the blocks of one function into another.
+
+use cranelift_entity::EntityRef;
+use effc_ir::core::{Atom, Block, BlockId, End, Expr, FuncId, Function, Stmt, Var};
+use rustc_hash::FxHashMap;
+use smallvec::smallvec;
+
+/// Copies `callee`'s blocks into `function` and gives the copy of its entry. With `result`, the copy jumps there
+/// instead of returning.
+pub fn append_blocks(function: &mut Function, callee: &Function, result: Option<BlockId>) -> BlockId {
+    let (first_var, first_block) = (function.vars.len(), function.blocks.len());
+    let shift = |var: &mut Var| *var = Var::new(var.index() + first_var);
+    for &name in callee.vars.values() {
+        function.vars.push(name);
+    }
+    for block in callee.blocks.values() {
+        let mut block = block.clone();
+        block.params.iter_mut().chain(block.stmts.iter_mut().map(|stmt| &mut stmt.var)).for_each(shift);
+        block.each_atom_mut(|atom| {
+            if let Atom::Var(var) = atom {
+                shift(var);
+            }
+        });
+        block.end.each_successor_mut(|target| *target = BlockId::new(target.index() + first_block));
+        if let Some(result) = result {
+            block.end = match block.end {
+                End::Return(value) => End::Jump(result, smallvec![value]),
+                End::Tail(expr) => {
+                    let var = function.fresh();
+                    block.stmts.push(Stmt { var, expr });
+                    End::Jump(result, smallvec![var.into()])
+                }
+                other => other,
+            };
+        }
+        function.blocks.push(block);
+    }
+    BlockId::new(first_block)
+}
+
+/// A call that could be replaced by its callee's body.
+pub struct Splice<'a> {
+    pub callee: FuncId,
+    pub args: &'a [Atom],
+    pub is_tail: bool,
+}
+
+/// Inlines each call for which `choose` gives the body. Tail calls of one function share one copy.
+pub fn inline_calls<'f>(function: &mut Function, mut choose: impl FnMut(Splice) -> Option<&'f Function>) -> bool {
+    let blocks_before = function.blocks.len();
+    let mut shared: FxHashMap<FuncId, BlockId> = FxHashMap::default();
+    for id in function.blocks.keys() {
+        let Block { params, stmts, end } = std::mem::take(&mut function.blocks[id]);
+        function.blocks[id].params = params;
+        let mut current = id;
+        for stmt in stmts {
+            if let Expr::Call(callee, args) = &stmt.expr
+                && let Some(body) = choose(Splice { callee: *callee, args, is_tail: false })
+            {
+                let rest = function.blocks.push(Block { params: smallvec![stmt.var], ..Block::default() });
+                function.blocks[current].end = End::Jump(append_blocks(function, body, Some(rest)), args.clone());
+                current = rest;
+            } else {
+                function.blocks[current].stmts.push(stmt);
+            }
+        }
+        function.blocks[current].end = match end {
+            End::Tail(Expr::Call(callee, args)) => match choose(Splice { callee, args: &args, is_tail: true }) {
+                Some(body) => End::Jump(*shared.entry(callee).or_insert_with(|| append_blocks(function, body, None)), args),
+                None => End::Tail(Expr::Call(callee, args)),
+            },
+            other => other,
+        };
+    }
+    function.blocks.len() > blocks_before
+}
