@@ -5,6 +5,7 @@ pub mod check;
 pub mod core;
 pub mod failure;
 pub mod interpret;
+pub mod laws;
 pub mod graph;
 pub mod machine;
 pub mod diagnostic;

@@ -6,6 +6,8 @@ mod builtins;
 mod eval;
 mod fold;
 mod heap;
+#[cfg(test)]
+mod tests;
 mod value;
 mod wire;
 
