@@ -6,9 +6,9 @@ use crate::optimise::{optimise, remove_unreachable};
 use crate::report::Site;
 use crate::{consumer, emit, fuse, lower, structural};
 use effc_ir::core::{self, Expr, FuncId, Instance, Printer, Shapes, TypeKey};
+use effc_ir::machine;
 use effc_ir::source::Span;
 use effc_ir::typed::{self, FnId};
-use effc_ir::machine;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
@@ -134,7 +134,8 @@ pub fn core_text(source: &typed::Program, options: &Options) -> String {
         for instance in instances {
             let handler = &source.handlers[elaborator.handler_of(instance)];
             let mut section = format!("handler {instance} is {}\n", handler.name);
-            for (kind, name, part) in [(PartKind::Endo, "endo", &handler.endo), (PartKind::Base, "base", &handler.base)] {
+            for (kind, name, part) in [(PartKind::Endo, "endo", &handler.endo), (PartKind::Base, "base", &handler.base)]
+            {
                 for clause in part.iter().flat_map(|part| &part.clauses) {
                     let func = elaborator.clause(instance, kind, clause.kind, TypeKey::OPAQUE, TypeKey::OPAQUE);
                     section += &format!("    {name} {}\n", Printer { program: &elaborator.core, source }.name(func));

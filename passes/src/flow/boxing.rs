@@ -4,7 +4,9 @@
 use super::Flow;
 use super::classes::{Class, Classes};
 use cranelift_entity::EntityRef;
-use effc_ir::core::{Atom, BlockId, Builder, Ctor, CtorOrigin, End, Expr, FuncId, Function, Prim, Program, Scalar, Stmt, Text, Var};
+use effc_ir::core::{
+    Atom, BlockId, Builder, Ctor, CtorOrigin, End, Expr, FuncId, Function, Prim, Program, Scalar, Stmt, Text, Var,
+};
 use smallvec::smallvec;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -106,7 +108,9 @@ impl Boxer<'_> {
             for Stmt { var, mut expr } in stmts {
                 self.operands(&mut expr, self.class(var));
                 let kind = if let Expr::Prim(prim, _) = expr { Kind::of_result(prim) } else { None };
-                self.define(var, kind, |builder, var| builder.function.blocks[builder.current].stmts.push(Stmt { var, expr }));
+                self.define(var, kind, |builder, var| {
+                    builder.function.blocks[builder.current].stmts.push(Stmt { var, expr })
+                });
             }
             let result = self.flow.result(self.func);
             match &mut end {
@@ -175,7 +179,9 @@ impl Boxer<'_> {
     }
 
     fn wrap_constants(&mut self, args: &mut [Atom], classes: Option<Classes>) {
-        args.iter_mut().zip(classes.into_iter().flat_map(Classes::iter)).for_each(|(arg, class)| self.wrap_constant(arg, class));
+        args.iter_mut()
+            .zip(classes.into_iter().flat_map(Classes::iter))
+            .for_each(|(arg, class)| self.wrap_constant(arg, class));
     }
 
     fn operands(&mut self, expr: &mut Expr, result: Class) {

@@ -163,7 +163,13 @@ impl Table {
         }
         contents.closures.insert((code, captured.len), captured);
         let calls: Vec<_> = contents.calls.iter().map(|(&kind, &operands)| (kind, operands)).collect();
-        let reached = calls.into_iter().map(|(kind, operands)| ClosureCall { code, captures: captured.len, kind, captured, operands });
+        let reached = calls.into_iter().map(|(kind, operands)| ClosureCall {
+            code,
+            captures: captured.len,
+            kind,
+            captured,
+            operands,
+        });
         self.reached_calls.extend(reached);
     }
 
@@ -174,7 +180,13 @@ impl Table {
         }
         contents.calls.insert(kind, operands);
         let closures: Vec<_> = contents.closures.iter().map(|(&key, &captured)| (key, captured)).collect();
-        let reached = closures.into_iter().map(|((code, captures), captured)| ClosureCall { code, captures, kind, captured, operands });
+        let reached = closures.into_iter().map(|((code, captures), captured)| ClosureCall {
+            code,
+            captures,
+            kind,
+            captured,
+            operands,
+        });
         self.reached_calls.extend(reached);
     }
 

@@ -85,7 +85,8 @@ impl Flow {
 
     pub fn connect(&mut self, program: &Program, call: &ClosureCall, func: FuncId) {
         let operands = || call.operands.iter();
-        let given = operands().take(call.kind.context).chain(call.captured.iter()).chain(operands().skip(call.kind.context));
+        let given =
+            operands().take(call.kind.context).chain(call.captured.iter()).chain(operands().skip(call.kind.context));
         for (arg, param) in given.zip(self.signature(program, func).iter()) {
             self.table.unify(arg, param);
         }

@@ -57,7 +57,10 @@ fn read(program: &Program, flow: &mut Flow) -> Shapes {
         reader.shapes.shapes[id] = match element {
             Some(element) => Shape::Array(reader.shape(element)),
             None => {
-                let variant = |(ctor, fields): (_, super::Classes)| Variant { ctor, fields: fields.iter().map(|it| reader.shape(it)).collect() };
+                let variant = |(ctor, fields): (_, super::Classes)| Variant {
+                    ctor,
+                    fields: fields.iter().map(|it| reader.shape(it)).collect(),
+                };
                 Shape::Data(built.into_iter().map(variant).collect())
             }
         };

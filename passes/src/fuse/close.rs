@@ -46,7 +46,8 @@ impl Fuser<'_> {
             }
             for block in function.blocks.values_mut() {
                 block.each_atom_mut(|atom| {
-                    *atom = atom.as_var().and_then(|var| data.constants.get(&var)).map_or(*atom, |&ctor| Atom::Ctor(ctor));
+                    *atom =
+                        atom.as_var().and_then(|var| data.constants.get(&var)).map_or(*atom, |&ctor| Atom::Ctor(ctor));
                 });
             }
             data.constants.clear();
@@ -55,9 +56,17 @@ impl Fuser<'_> {
         Ok(())
     }
 
-    fn make_first_order(&mut self, expr: &mut Expr, func: FuncId, flow: &mut Flow, data: &mut Defunctionalise) -> Attempt {
+    fn make_first_order(
+        &mut self,
+        expr: &mut Expr,
+        func: FuncId,
+        flow: &mut Flow,
+        data: &mut Defunctionalise,
+    ) -> Attempt {
         *expr = match expr {
-            Expr::Closure(thunk) => Expr::Ctor(self.closure_ctor(thunk.func, thunk.captures.len(), data), thunk.captures.clone()),
+            Expr::Closure(thunk) => {
+                Expr::Ctor(self.closure_ctor(thunk.func, thunk.captures.len(), data), thunk.captures.clone())
+            }
             Expr::Apply(apply) => {
                 let class = apply.closure.as_var().map(|var| flow.class_of(func, var));
                 let dispatch = self.dispatch(class, CallKind::of(apply), flow, data)?;
@@ -85,7 +94,13 @@ impl Fuser<'_> {
     }
 
     /// f(a)  ==>  match f { Code1(c) => code1(c, a), .. }
-    fn dispatch(&mut self, class: Option<Class>, kind: CallKind, flow: &mut Flow, data: &mut Defunctionalise) -> Attempt<FuncId> {
+    fn dispatch(
+        &mut self,
+        class: Option<Class>,
+        kind: CallKind,
+        flow: &mut Flow,
+        data: &mut Defunctionalise,
+    ) -> Attempt<FuncId> {
         if let Some(&known) = data.dispatchers.get(&(class, kind)) {
             return Ok(known);
         }

@@ -72,7 +72,13 @@ impl Cut {
 
 impl Fuser<'_> {
     /// handle { let x = e; rest } with h(s)  ==>  e[h](s, |s, x| rest[h](s, k))
-    pub(super) fn copy_with_continuations(&mut self, function: Function, copy: FuncId, id: LayerId, cause: Cause) -> Attempt<Function> {
+    pub(super) fn copy_with_continuations(
+        &mut self,
+        function: Function,
+        copy: FuncId,
+        id: LayerId,
+        cause: Cause,
+    ) -> Attempt<Function> {
         let mut cut = self.cut(function, copy, id);
         cut.find_free_vars();
         for piece in &cut.pieces[1..] {
@@ -88,7 +94,8 @@ impl Fuser<'_> {
     fn cut(&mut self, function: Function, copy: FuncId, id: LayerId) -> Cut {
         const MANY: usize = usize::MAX;
         let (order, name) = (function.reverse_postorder(), function.name);
-        let mut cut = Cut { function, pieces: Vec::new(), piece_of: SecondaryMap::new(), resumes_at: SecondaryMap::new() };
+        let mut cut =
+            Cut { function, pieces: Vec::new(), piece_of: SecondaryMap::new(), resumes_at: SecondaryMap::new() };
         let mut entered_from: SecondaryMap<BlockId, Option<usize>> = SecondaryMap::new();
         entered_from[BlockId::ENTRY] = Some(cut.start_piece(Start::Entry, copy));
         for mut block in order {
@@ -123,7 +130,9 @@ impl Fuser<'_> {
         let mut builder = Builder::new(old.name);
         let mut values: FxHashMap<Var, Atom> = FxHashMap::default();
         let k_name = self.elaborator.core.intern("k");
-        let mut take = |builder: &mut Builder, vars: &[Var]| values.extend(vars.iter().map(|&var| (var, builder.param(old.vars[var]))));
+        let mut take = |builder: &mut Builder, vars: &[Var]| {
+            values.extend(vars.iter().map(|&var| (var, builder.param(old.vars[var]))))
+        };
         let mut context;
         if piece.start == Start::Frame {
             let k = if cut.is_dead_end(piece) { Atom::UNIT } else { builder.param(k_name) };

@@ -50,7 +50,8 @@ impl Fuser<'_> {
                 match resumption(end, k) {
                     Some(args) => {
                         let passed = layer.resumed_state.iter().zip(&args[1..]);
-                        changed.extend(passed.filter(|&(&at, &arg)| arg != function.params()[at].into()).map(|it| *it.0));
+                        changed
+                            .extend(passed.filter(|&(&at, &arg)| arg != function.params()[at].into()).map(|it| *it.0));
                     }
                     None => may_stop |= matches!(end, End::Return(_) | End::Tail(_)),
                 }
@@ -80,7 +81,14 @@ impl Fuser<'_> {
 
     /// Goes on with the result and the new state in `outcome`. If it is `Stopped(out)`, the function returns: the
     /// same again, or `out` itself where the handler `ends_here`.
-    pub(super) fn open(&mut self, builder: &mut Builder, layer: &Layer, context: &mut Atoms, outcome: Atom, ends_here: bool) -> Atom {
+    pub(super) fn open(
+        &mut self,
+        builder: &mut Builder,
+        layer: &Layer,
+        context: &mut Atoms,
+        outcome: Atom,
+        ends_here: bool,
+    ) -> Atom {
         if layer.returns_result_alone() {
             return outcome;
         }
@@ -185,7 +193,14 @@ impl Fuser<'_> {
     }
 
     /// Ends a copy where the original returns or makes a tail call.
-    pub(super) fn leave(&mut self, builder: &mut Builder, id: LayerId, context: &[Atom], end: End, cause: Cause) -> Attempt {
+    pub(super) fn leave(
+        &mut self,
+        builder: &mut Builder,
+        id: LayerId,
+        context: &[Atom],
+        end: End,
+        cause: Cause,
+    ) -> Attempt {
         let value = match end {
             End::Return(value) => value,
             End::Tail(expr) => match self.step(builder, id, expr, cause)? {

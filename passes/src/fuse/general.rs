@@ -59,7 +59,14 @@ impl Fuser<'_> {
     }
 
     /// { let x = op(v, scopes); rest }[reify]  ==>  Op(v, |a| scope[reify](a), .., |x| rest[reify])
-    pub(super) fn reify(&mut self, builder: &mut Builder, id: LayerId, k: Atom, perform: &Perform, cause: Cause) -> Attempt<Expr> {
+    pub(super) fn reify(
+        &mut self,
+        builder: &mut Builder,
+        id: LayerId,
+        k: Atom,
+        perform: &Perform,
+        cause: Cause,
+    ) -> Attempt<Expr> {
         let mut fields = concat(&[&[perform.skip], &perform.values]);
         for scope in &perform.scopes {
             let captures = concat(&[&[self.leaf_frame(builder, TypeKey::OPAQUE)], &scope.captures]);

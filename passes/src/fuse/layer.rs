@@ -1,6 +1,6 @@
 //! Layers: the calling conventions that copies of functions are made under.
 
-use super::{Attempt, Cause, Fuser, GiveUp, Origin, Stack};
+use super::{Attempt, Cause, Fuser, GiveUp, Origin, Path, Stack};
 use crate::elaborate::PartKind;
 use effc_ir::core::{Apply, Atom, Atoms, Builder, Effects, End, Expr, FuncId, Instance, Text, TypeKey, Via};
 use effc_ir::entity;
@@ -17,6 +17,7 @@ const MAX_REPEATS: usize = 2;
 pub(super) enum Key {
     Handler(Algebra, Effects),
     Mask(EffectId),
+    Stacked(LayerId),
     Reify,
 }
 
@@ -32,6 +33,8 @@ pub(super) struct Algebra {
 pub(super) enum Role {
     Handler(Algebra),
     Mask(EffectId),
+    /// Any number of the handlers whose own layer is given.
+    Stacked(LayerId, Algebra),
     /// Turns every operation into a node of a tree: the general path.
     Reify,
 }
@@ -120,6 +123,18 @@ impl<'a> Fuser<'a> {
         self.layer_without_context(Key::Reify, Role::Reify, Convention::Continuations { rest: Effects::default() })
     }
 
+    pub(super) fn stacked_layer(&mut self, single: LayerId, algebra: Algebra) -> LayerId {
+        self.intern_layer(Key::Stacked(single), |fuser| Layer {
+            role: Role::Stacked(single, Algebra { x: TypeKey::OPAQUE, ..algebra }),
+            convention: Convention::Direct { changed: smallvec![], may_stop: false },
+            effects: fuser.layers[single].effects.clone(),
+            context: vec![fuser.elaborator.core.intern("handlers")],
+            state: smallvec![],
+            resumed_state: smallvec![],
+            has_forward: false,
+        })
+    }
+
     /// `rest` is what the whole `handle` performs.
     pub(super) fn handler_layer(&mut self, algebra: Algebra, rest: &Effects) -> LayerId {
         let algebra = if algebra.part == PartKind::Base { Algebra { x: TypeKey::OPAQUE, ..algebra } } else { algebra };
@@ -152,7 +167,10 @@ impl<'a> Fuser<'a> {
             role: Role::Handler(algebra),
             convention,
             effects: handler.handles.iter().map(|label| label.effect).collect(),
-            context: locals.chain(handler.level).map(|it| self.elaborator.core.intern(&handler.locals[it].name)).collect(),
+            context: locals
+                .chain(handler.level)
+                .map(|it| self.elaborator.core.intern(&handler.locals[it].name))
+                .collect(),
             resumed_state: state.iter().copied().chain(count..count + part.extra_state.len()).collect(),
             state,
             has_forward: part.clauses.iter().any(|clause| clause.kind == ClauseKind::Forward),
@@ -164,6 +182,14 @@ impl<'a> Fuser<'a> {
         match (&layer.convention, layer.role) {
             (Convention::Continuations { rest }, _) => return rest.clone(),
             (_, Role::Handler(algebra)) => self.leave_handler(algebra.instance, &mut effects),
+            (_, Role::Stacked(_, algebra)) => loop {
+                let mut wider = effects.clone();
+                self.leave_handler(algebra.instance, &mut wider);
+                wider.include(&effects);
+                if std::mem::replace(&mut effects, wider) == effects {
+                    break;
+                }
+            },
             _ => layer.effects.iter().for_each(|&effect| effects.leave_mask(effect)),
         }
         effects
@@ -178,7 +204,7 @@ impl<'a> Fuser<'a> {
         let causes = || std::iter::successors(inner.as_deref(), |it| it.inner.as_deref()).map(|it| it.cause);
         if causes().filter(|&it| it == cause).count() >= MAX_REPEATS {
             let repeated = causes().filter(|&a| causes().filter(|&b| a == b).count() > 1).map(|it| it.site);
-            let fused: Vec<_> = repeated.filter(|&site| self.general.reason(site).is_none()).collect();
+            let fused: Vec<_> = repeated.filter(|&site| self.general.path(site) != Some(Path::Tree)).collect();
             if !fused.is_empty() {
                 return Err(GiveUp::Unbounded(fused));
             }

@@ -13,14 +13,15 @@ mod layer;
 mod operations;
 mod prepare;
 mod specialise;
+mod stacked;
 
+use crate::Options;
 use crate::elaborate::Elaborator;
 use crate::report::{Rewrite, Site, Stays};
-use crate::Options;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::{Builder, Ctor, CtorOrigin, Effects, FuncId, Function, Text, TypeKey, Via};
 use effc_ir::source::Span;
-use effc_ir::typed::{self, ClauseKind};
+use effc_ir::typed::{self, ClauseKind, OpId};
 use layer::{Layer, LayerId};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -34,28 +35,51 @@ const BUDGET_FACTOR: usize = 64;
 
 /// Gives a first-order program without effects.
 pub fn fuse<'a>(source: &'a typed::Program, options: &Options) -> (Elaborator<'a>, Vec<Site>) {
-    let mut general = General { all: (!options.fuse).then_some(Stays::Asked), sites: Vec::new() };
+    let all = (!options.fuse).then_some((Path::Stacked, Stays::Asked));
+    let mut general = General { all, sites: FxHashMap::default() };
     for attempt in 1.. {
-        let mut fuser = Fuser::new(crate::pipeline::elaborate_entries(source, options), general.clone());
-        match fuser.close() {
+        let mut fuser = Fuser::new(crate::pipeline::elaborate_entries(source, options), general);
+        let outcome = fuser.close();
+        general = fuser.general;
+        match outcome {
             Ok(()) => return (fuser.elaborator, fuser.sites.into_values().collect()),
-            Err(GiveUp::Unbounded(sites)) if attempt < MAX_ATTEMPTS => general.sites.extend(sites),
-            Err(_) => general.all = Some(Stays::OverBudget),
+            Err(GiveUp::Unbounded(sites)) if attempt < MAX_ATTEMPTS => {
+                let paths: Vec<_> = sites
+                    .into_iter()
+                    .map(|site| (site, general.path(site).map_or(Path::Stacked, |_| Path::Tree)))
+                    .collect();
+                general.sites.extend(paths);
+            }
+            Err(_) => general.all = Some((Path::Tree, general.all.map_or(Stays::OverBudget, |all| all.1))),
         }
     }
-    unreachable!("the general path never gives up")
+    unreachable!("fusion never gives up once every handler folds a tree")
+}
+
+/// The two halves of the general path. A handler that cannot be stacked folds a tree.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Path {
+    Stacked,
+    Tree,
 }
 
 /// The sites that take the general path.
-#[derive(Clone)]
 struct General {
-    all: Option<Stays>,
-    sites: Vec<Span>,
+    all: Option<(Path, Stays)>,
+    sites: FxHashMap<Span, Path>,
 }
 
 impl General {
+    fn path(&self, site: Span) -> Option<Path> {
+        self.sites.get(&site).copied().max(self.all.map(|all| all.0))
+    }
+
     fn reason(&self, site: Span) -> Option<Stays> {
-        if self.sites.contains(&site) { Some(Stays::Unbounded) } else { self.all }
+        self.all.map(|all| all.1).or(self.sites.get(&site).map(|_| Stays::Unbounded))
+    }
+
+    fn is_last_resort(&self) -> bool {
+        matches!(self.all, Some((Path::Tree, _)))
     }
 }
 
@@ -95,6 +119,8 @@ enum Origin {
     Copy(LayerId, FuncId),
     /// A part of a copy: what follows an operation.
     Frame,
+    /// Neither inlined nor specialised, since a layer knows it by its id.
+    Pinned,
     Special(FuncId, Rc<[specialise::Pattern]>),
 }
 
@@ -118,6 +144,7 @@ enum Glue {
     Resume(LayerId, TypeKey, ClauseKind),
     DirectClause(LayerId, ClauseKind, TypeKey),
     General(FuncId, FuncId),
+    Walk(LayerId, OpId, Option<i64>),
     Leaf(TypeKey),
     Reflect(Effects, TypeKey),
 }
@@ -200,7 +227,10 @@ impl<'a> Fuser<'a> {
     /// A constructor of the passes' own. `serial` tells apart those of one name.
     fn internal_ctor(&mut self, name: &str, arity: usize, serial: u32) -> Ctor {
         let core = &mut self.elaborator.core;
-        *self.ctors.entry((name.into(), arity, serial)).or_insert_with(|| core.add_ctor(name, arity, CtorOrigin::Internal))
+        *self
+            .ctors
+            .entry((name.into(), arity, serial))
+            .or_insert_with(|| core.add_ctor(name, arity, CtorOrigin::Internal))
     }
 
     fn count(&mut self, cause: Cause, rewrite: Rewrite) {

@@ -38,9 +38,11 @@ impl Fuser<'_> {
             (Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_), _) => false,
             (Expr::Op(_), Role::Reify) => true,
             (Expr::Op(perform), role) => {
-                let may_be_own = matches!(role, Role::Handler(_))
-                    && layer.effects.contains(&perform.effect)
-                    && !matches!(perform.skip, Atom::Int(1..));
+                let may_be_own = layer.effects.contains(&perform.effect)
+                    && match role {
+                        Role::Handler(_) => !matches!(perform.skip, Atom::Int(1..)),
+                        _ => matches!(role, Role::Stacked(..)),
+                    };
                 may_be_own || self.is_forwarded(&layer, perform)
             }
             _ => layer.is_reached_by(&self.effects_of(expr)),
@@ -53,7 +55,11 @@ impl Fuser<'_> {
     }
 
     pub(super) fn step(&mut self, builder: &mut Builder, id: LayerId, expr: Expr, cause: Cause) -> Attempt<Step> {
-        Ok(if self.reaches(id, &expr) { Step::Reaches(expr) } else { Step::Unchanged(self.pass_by(builder, id, expr, cause)) })
+        Ok(if self.reaches(id, &expr) {
+            Step::Reaches(expr)
+        } else {
+            Step::Unchanged(self.pass_by(builder, id, expr, cause))
+        })
     }
 
     /// handle { let x = other(v); rest } with h(s)  ==>  let x = other(v); handle rest with h(s)
@@ -78,7 +84,14 @@ impl Fuser<'_> {
     }
 
     /// An expression that can reach the layer, in the layer's convention.
-    pub(super) fn translate(&mut self, builder: &mut Builder, id: LayerId, context: &[Atom], expr: Expr, cause: Cause) -> Attempt<Expr> {
+    pub(super) fn translate(
+        &mut self,
+        builder: &mut Builder,
+        id: LayerId,
+        context: &[Atom],
+        expr: Expr,
+        cause: Cause,
+    ) -> Attempt<Expr> {
         let layer = self.layers[id].clone();
         match (expr, layer.role) {
             // handle f(a) with h(s)  ==>  f[h](s, a)
@@ -94,7 +107,14 @@ impl Fuser<'_> {
                 Ok(Expr::Apply(call))
             }
             (Expr::Op(perform), Role::Reify) => self.reify(builder, id, context[0], &perform, cause),
-            (Expr::Op(perform), Role::Mask(_)) => self.derived_forward(builder, id, context, *perform, cause),
+            (Expr::Op(perform), Role::Stacked(single, algebra)) if layer.effects.contains(&perform.effect) => {
+                self.count(cause, Rewrite::OwnOperation);
+                let walk = self.walk(id, single, algebra, &perform, cause)?;
+                Ok(Expr::Call(walk, concat(&[context, &[perform.skip], &perform.values])))
+            }
+            (Expr::Op(perform), Role::Mask(_) | Role::Stacked(..)) => {
+                self.derived_forward(builder, id, context, *perform, cause)
+            }
             (Expr::Op(perform), Role::Handler(algebra)) => {
                 let at = At { id, layer: &layer, algebra, context, cause };
                 match perform.skip {
@@ -153,7 +173,15 @@ impl Fuser<'_> {
         Ok(self.call_clause(builder, at, ClauseKind::Op(perform.op), y, &args, is_scoped && handler.level.is_some()))
     }
 
-    fn call_clause(&mut self, builder: &mut Builder, at: At, kind: ClauseKind, y: TypeKey, args: &[Atom], is_demote: bool) -> Expr {
+    fn call_clause(
+        &mut self,
+        builder: &mut Builder,
+        at: At,
+        kind: ClauseKind,
+        y: TypeKey,
+        args: &[Atom],
+        is_demote: bool,
+    ) -> Expr {
         if !at.layer.takes_continuation() {
             return Expr::Call(self.direct_clause(at.id, at.algebra, kind, y), concat(&[at.context, args]));
         }
@@ -206,7 +234,8 @@ impl Fuser<'_> {
 
         let mut inside: Atoms = at.context.into();
         inside[level] = builder.prim(Prim::Add, &[inside[level], Atom::Int(1)]);
-        inside[level + 1] = builder.bind(Expr::Closure(Thunk { func: promote, captures: at.context[level + 1..].into() }));
+        inside[level + 1] =
+            builder.bind(Expr::Closure(Thunk { func: promote, captures: at.context[level + 1..].into() }));
         Ok(Thunk { func: self.under(at.id, scope.func, at.cause)?, captures: concat(&[&inside, &scope.captures]) })
     }
 
@@ -230,18 +259,29 @@ impl Fuser<'_> {
         let (mut perform, operands) = abstracted(&mut body, perform);
         let (context, _) = state_last(&mut body, params.len(), &at.layer.state, 0);
         for scope in &mut perform.scopes {
-            *scope = Thunk { func: self.run(endo, y, scope.func, at.cause)?, captures: concat(&[&context, &scope.captures]) };
+            *scope = Thunk {
+                func: self.run(endo, y, scope.func, at.cause)?,
+                captures: concat(&[&context, &scope.captures]),
+            };
         }
         perform.result = self.elaborator.derived_key(2 * at.algebra.instance.as_u32(), &[y]);
         let func = self.add(body.finish(End::Tail(Expr::Op(Box::new(perform)))));
-        let body = builder.bind(Expr::Closure(Thunk { func, captures: concat(&[&operands, &without(params, &at.layer.state)]) }));
+        let body = builder
+            .bind(Expr::Closure(Thunk { func, captures: concat(&[&operands, &without(params, &at.layer.state)]) }));
         Ok(self.call_clause(builder, at, ClauseKind::Forward, y, &[body], false))
     }
 
     /// handle other(v, scopes) with h(s)  ==>  other(v, |a| scope[h](s, a), ..)
     ///
     /// Each scope ends as `Done` or `Stopped`, just as a call under `h` does.
-    fn derived_forward(&mut self, builder: &mut Builder, id: LayerId, context: &[Atom], mut perform: Perform, cause: Cause) -> Attempt<Expr> {
+    fn derived_forward(
+        &mut self,
+        builder: &mut Builder,
+        id: LayerId,
+        context: &[Atom],
+        mut perform: Perform,
+        cause: Cause,
+    ) -> Attempt<Expr> {
         self.count(cause, Rewrite::DerivedForward);
         self.renumber(builder, id, &mut perform, cause);
         for scope in &mut perform.scopes {
@@ -290,7 +330,8 @@ impl Fuser<'_> {
 /// Adds parameters for a context of `width` atoms but its `state`, then `between` more, then the state. Gives the
 /// context in its own order, and those between.
 fn state_last(builder: &mut Builder, width: usize, state: &[usize], between: usize) -> (Atoms, Atoms) {
-    let mut context: Atoms = (0..width).map(|at| if state.contains(&at) { Atom::UNIT } else { builder.params(1)[0] }).collect();
+    let mut context: Atoms =
+        (0..width).map(|at| if state.contains(&at) { Atom::UNIT } else { builder.params(1)[0] }).collect();
     let between = builder.params(between);
     state.iter().for_each(|&at| context[at] = builder.params(1)[0]);
     (context, between)

@@ -1,7 +1,7 @@
 //! Brings a function to its final form for fusion: written, simplified, its callees first, and its handlers replaced.
 
 use super::layer::{Algebra, Convention, LayerId, concat};
-use super::{Attempt, Cause, Fuser, GiveUp, Origin, Progress};
+use super::{Attempt, Cause, Fuser, GiveUp, Origin, Path, Progress};
 use crate::elaborate::PartKind;
 use crate::report::{Site, Strategy};
 use crate::simplify::{inline_calls, simplify};
@@ -32,11 +32,13 @@ impl Fuser<'_> {
         self.info[func].progress = Progress::Started;
         match self.info[func].origin {
             Origin::Copy(layer, original) => self.write_copy(func, layer, original)?,
-            Origin::Written if self.arity(func) > 0 => self.info[func].original = Some(Rc::new(self.function(func).clone())),
+            Origin::Written if self.arity(func) > 0 => {
+                self.info[func].original = Some(Rc::new(self.function(func).clone()))
+            }
             _ => {}
         }
         self.spent += self.function(func).size();
-        if self.spent > self.budget && self.general.all.is_none() {
+        if self.spent > self.budget && !self.general.is_last_resort() {
             return Err(GiveUp::OverBudget);
         }
         simplify(&mut self.elaborator.core.functions[func]);
@@ -50,7 +52,9 @@ impl Fuser<'_> {
                 changed = true;
             }
             changed |= round < MAX_ROUNDS
-                && inline_calls(&mut function, |call| self.info[call.callee].is_inlined.then(|| self.function(call.callee)));
+                && inline_calls(&mut function, |call| {
+                    self.info[call.callee].is_inlined.then(|| self.function(call.callee))
+                });
             if !changed || round == MAX_ROUNDS {
                 break;
             }
@@ -59,8 +63,10 @@ impl Fuser<'_> {
         }
         self.narrow_effects(func);
         let function = self.function(func);
-        self.info[func].is_inlined =
-            function.size() <= INLINE_SIZE && function.host_op.is_none() && !self.callees(func).contains(&func);
+        self.info[func].is_inlined = function.size() <= INLINE_SIZE
+            && function.host_op.is_none()
+            && !matches!(self.info[func].origin, Origin::Pinned)
+            && !self.callees(func).contains(&func);
         self.info[func].progress = Progress::Done;
         Ok(())
     }
@@ -112,7 +118,8 @@ impl Fuser<'_> {
         let mut rest = self.effects(cause.body);
         self.leave_handler(instance, &mut rest);
         let part = if handler.base.is_some() { PartKind::Base } else { PartKind::Endo };
-        let layer = self.handler_layer(Algebra { instance, part, x: input }, &rest);
+        let algebra = Algebra { instance, part, x: input };
+        let layer = self.handler_layer(algebra, &rest);
         let strategy = match self.layers[layer].convention {
             Convention::Direct { may_stop: false, .. } => Strategy::Resumes,
             Convention::Direct { may_stop: true, .. } => Strategy::MayStop,
@@ -122,9 +129,13 @@ impl Fuser<'_> {
         self.sites.entry(site).or_insert(Site { site, handler: id, strategy, stays, rewrites: Default::default() });
         let level = handler.level.map(|_| Atom::Int(0));
         let args = concat(&[&handle.args, level.as_slice(), &handle.body.captures]);
-        let run = match stays {
+        let run = match self.general.path(site) {
             None => self.run(layer, input, cause.body, cause)?,
-            Some(_) => self.fold_at_run_time(cause, input, |fuser, tree| fuser.run(layer, input, tree, cause))?,
+            Some(Path::Stacked) if self.can_stack(layer) => self.stack(layer, algebra, cause)?,
+            Some(_) => {
+                self.general.sites.insert(site, Path::Tree);
+                self.fold_at_run_time(cause, input, |fuser, tree| fuser.run(layer, input, tree, cause))?
+            }
         };
         self.info[run].effects.get_or_insert(rest);
         Ok(Expr::Call(run, args))
@@ -134,7 +145,8 @@ impl Fuser<'_> {
     fn replace_mask(&mut self, mask: &Mask) -> Attempt<Expr> {
         let cause = Cause { site: mask.site, body: mask.body.func };
         let layer = self.mask_layer(mask.effect);
-        let func = if self.general.reason(mask.site).is_some() && self.effects(cause.body).mentions(mask.effect) {
+        let func = if self.general.path(mask.site) == Some(Path::Tree) && self.effects(cause.body).mentions(mask.effect)
+        {
             self.fold_at_run_time(cause, mask.input, |fuser, tree| fuser.under(layer, tree, cause))?
         } else {
             self.under(layer, cause.body, cause)?

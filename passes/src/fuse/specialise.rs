@@ -43,7 +43,9 @@ impl Refine<'_> {
             Pattern::Any => {
                 let arg = given.next().unwrap_or(Atom::UNIT);
                 let known = arg.as_var().and_then(|var| self.closures.get(&var));
-                let Some(thunk) = known.filter(|it| is_wanted && self.around.len() < MAX_DEPTH && !self.around.contains(&it.func)) else {
+                let Some(thunk) =
+                    known.filter(|it| is_wanted && self.around.len() < MAX_DEPTH && !self.around.contains(&it.func))
+                else {
                     self.args.push(arg);
                     return Pattern::Any;
                 };
@@ -61,7 +63,9 @@ impl Fuser<'_> {
     pub(super) fn resolve_closures(&mut self, func: FuncId) -> Attempt<bool> {
         let stmts = self.function(func).blocks.values().flat_map(|block| &block.stmts);
         let closures: Closures = stmts
-            .filter_map(|stmt| if let Expr::Closure(thunk) = &stmt.expr { Some((stmt.var, thunk.clone())) } else { None })
+            .filter_map(
+                |stmt| if let Expr::Closure(thunk) = &stmt.expr { Some((stmt.var, thunk.clone())) } else { None },
+            )
             .collect();
         if closures.is_empty() {
             return Ok(false);
@@ -74,7 +78,10 @@ impl Fuser<'_> {
                 && let Some(thunk) = apply.closure.as_var().and_then(|var| closures.get(&var))
                 && self.arity(thunk.func) == thunk.captures.len() + apply.args.len()
             {
-                *expr = Expr::Call(self.variant(thunk.func, apply.via)?, concat(&[&apply.context, &thunk.captures, &apply.args]));
+                *expr = Expr::Call(
+                    self.variant(thunk.func, apply.via)?,
+                    concat(&[&apply.context, &thunk.captures, &apply.args]),
+                );
                 changed = true;
             }
             let mut specialise = |func: &mut FuncId, args: &mut Atoms| -> Attempt {
@@ -83,7 +90,9 @@ impl Fuser<'_> {
             };
             match expr {
                 Expr::Call(func, args) => specialise(func, args)?,
-                Expr::Op(perform) => perform.scopes.iter_mut().try_for_each(|it| specialise(&mut it.func, &mut it.captures))?,
+                Expr::Op(perform) => {
+                    perform.scopes.iter_mut().try_for_each(|it| specialise(&mut it.func, &mut it.captures))?
+                }
                 Expr::Handle(handle) => specialise(&mut handle.body.func, &mut handle.body.captures)?,
                 Expr::Mask(mask) => specialise(&mut mask.body.func, &mut mask.body.captures)?,
                 _ => {}
@@ -103,6 +112,7 @@ impl Fuser<'_> {
         }
         let (base, before): (FuncId, Rc<[Pattern]>) = match &self.info[*func].origin {
             Origin::Special(base, patterns) => (*base, patterns.clone()),
+            Origin::Pinned => return Ok(false),
             _ => (*func, vec![Pattern::Any; self.arity(*func)].into()),
         };
         let is_written = matches!(self.info[base].origin, Origin::Written);
@@ -128,7 +138,11 @@ impl Fuser<'_> {
         let key = (base, patterns);
         if !self.specials.contains_key(&key) {
             let total = (self.info[base].specialisations + 1) * body.size();
-            let fits = if is_written { body.size() <= ALWAYS_SIZE || total <= TOTAL_SIZE.max(body.size()) } else { total <= TOTAL_SIZE_FOR_FRAMES };
+            let fits = if is_written {
+                body.size() <= ALWAYS_SIZE || total <= TOTAL_SIZE.max(body.size())
+            } else {
+                total <= TOTAL_SIZE_FOR_FRAMES
+            };
             if !fits {
                 return Ok(false);
             }

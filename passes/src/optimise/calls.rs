@@ -18,7 +18,9 @@ pub fn remove_unreachable(program: &mut Program) {
     let mut stack = vec![(None, program.entries.iter().map(|entry| entry.func).collect::<Vec<_>>())];
     while let Some((caller, rest)) = stack.last_mut() {
         match rest.pop() {
-            Some(callee) if !std::mem::replace(&mut is_seen[callee], true) => stack.push((Some(callee), callees(&old[callee]))),
+            Some(callee) if !std::mem::replace(&mut is_seen[callee], true) => {
+                stack.push((Some(callee), callees(&old[callee])))
+            }
             Some(_) => {}
             None => {
                 if let Some(func) = *caller {

@@ -57,7 +57,10 @@ impl Inliner<'_> {
         while let Some(callee) = calls.pop() {
             self.summaries[callee].calls -= 1;
             if self.summaries[callee].calls == 0 {
-                calls.extend(callees(&std::mem::replace(&mut self.program.functions[callee], Function::new(Text::EMPTY))));
+                calls.extend(callees(&std::mem::replace(
+                    &mut self.program.functions[callee],
+                    Function::new(Text::EMPTY),
+                )));
             }
         }
     }
@@ -72,7 +75,8 @@ impl Inliner<'_> {
             let mut tail_calls: FxHashMap<FuncId, usize> = FxHashMap::default();
             let mut built: FxHashSet<Var> = FxHashSet::default();
             for block in before.blocks.values() {
-                built.extend(block.stmts.iter().filter(|stmt| matches!(stmt.expr, Expr::Ctor(..))).map(|stmt| stmt.var));
+                built
+                    .extend(block.stmts.iter().filter(|stmt| matches!(stmt.expr, Expr::Ctor(..))).map(|stmt| stmt.var));
                 if let End::Tail(Expr::Call(callee, _)) = block.end {
                     *tail_calls.entry(callee).or_default() += 1;
                 }
@@ -98,7 +102,13 @@ impl Inliner<'_> {
         true
     }
 
-    fn is_worth_it(&self, call: &Splice, caller_size: usize, tail_calls: &FxHashMap<FuncId, usize>, built: &FxHashSet<Var>) -> bool {
+    fn is_worth_it(
+        &self,
+        call: &Splice,
+        caller_size: usize,
+        tail_calls: &FxHashMap<FuncId, usize>,
+        built: &FxHashSet<Var>,
+    ) -> bool {
         let Summary { calls, size, is_recursive } = self.summaries[call.callee];
         let callee = &self.program.functions[call.callee];
         if is_recursive || callee.host_op.is_some() || size > MAX_CALLEE {
@@ -109,7 +119,8 @@ impl Inliner<'_> {
         }
         let is_decided = match callee.blocks[BlockId::ENTRY].end {
             End::Match(subject, ..) => callee.params().iter().zip(call.args).any(|(&param, arg)| {
-                subject == param.into() && (matches!(arg, Atom::Ctor(_)) || arg.as_var().is_some_and(|it| built.contains(&it)))
+                subject == param.into()
+                    && (matches!(arg, Atom::Ctor(_)) || arg.as_var().is_some_and(|it| built.contains(&it)))
             }),
             _ => false,
         };

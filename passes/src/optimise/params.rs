@@ -79,7 +79,8 @@ fn analyse(program: &Program) -> SecondaryMap<FuncId, Vec<Facts>> {
     let mut facts: SecondaryMap<FuncId, Vec<Facts>> = SecondaryMap::with_capacity(program.functions.len());
     let fixed = Facts { is_read: true, given: Given::Many, ..Facts::default() };
     for (func, function) in &program.functions {
-        facts[func] = vec![if function.host_op.is_some() { fixed.clone() } else { Facts::default() }; function.params().len()];
+        facts[func] =
+            vec![if function.host_op.is_some() { fixed.clone() } else { Facts::default() }; function.params().len()];
     }
     program.entries.iter().for_each(|entry| facts[entry.func].fill(fixed.clone()));
     for (func, function) in &program.functions {
@@ -97,19 +98,26 @@ fn analyse(program: &Program) -> SecondaryMap<FuncId, Vec<Facts>> {
                     facts[func][own].targets.push((*callee, index));
                     facts[*callee][index].sources.push((func, own));
                 } else {
-                    facts[*callee][index].give(if arg.as_var().is_some() { Given::Many } else { Given::Constant(*arg) });
+                    facts[*callee][index].give(if arg.as_var().is_some() {
+                        Given::Many
+                    } else {
+                        Given::Constant(*arg)
+                    });
                 }
             }
         }
-        let ends = function.blocks.values().map(|block| &block.end).filter(|end| !matches!(end, effc_ir::core::End::Tail(_)));
+        let ends =
+            function.blocks.values().map(|block| &block.end).filter(|end| !matches!(end, effc_ir::core::End::Tail(_)));
         ends.for_each(|end| end.each_atom(|atom| read.extend(as_param(atom))));
         read.into_iter().for_each(|index| facts[func][index].is_read = true);
     }
-    let mut pending: Vec<Param> = facts.iter().flat_map(|(func, all)| (0..all.len()).map(move |index| (func, index))).collect();
+    let mut pending: Vec<Param> =
+        facts.iter().flat_map(|(func, all)| (0..all.len()).map(move |index| (func, index))).collect();
     while let Some((func, index)) = pending.pop() {
         let Facts { is_read, given, targets, sources } = facts[func][index].clone();
         pending.extend(targets.into_iter().filter(|&(callee, index)| facts[callee][index].give(given)));
-        let is_newly_read = |&(caller, index): &Param| is_read && !std::mem::replace(&mut facts[caller][index].is_read, true);
+        let is_newly_read =
+            |&(caller, index): &Param| is_read && !std::mem::replace(&mut facts[caller][index].is_read, true);
         pending.extend(sources.into_iter().filter(is_newly_read));
     }
     facts

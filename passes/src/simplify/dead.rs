@@ -76,7 +76,9 @@ fn live_vars(function: &Function, jumps_to: &SecondaryMap<BlockId, Vec<BlockId>>
         }
         match sources[var.index()] {
             Source::Given => {}
-            Source::Stmt(id, index) => function.blocks[id].stmts[index].expr.each_atom(|atom| needed.extend(atom.as_var())),
+            Source::Stmt(id, index) => {
+                function.blocks[id].stmts[index].expr.each_atom(|atom| needed.extend(atom.as_var()))
+            }
             Source::Param(id, index) => {
                 for &from in &jumps_to[id] {
                     if let End::Jump(_, args) = &function.blocks[from].end {

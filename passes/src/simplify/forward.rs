@@ -19,7 +19,8 @@ pub fn rebuild(old: &Function) -> Function {
     let order = old.reverse_postorder();
     let mut pass = Forward::new(old, &order);
     let args: Atoms = old.params().iter().map(|&param| pass.new_param(BlockId::ENTRY, old.vars[param])).collect();
-    pass.edges[BlockId::ENTRY].push(Edge { args, path: Path { block: BlockId::ENTRY, renamed: SmallVec::new(), test: 0 } });
+    pass.edges[BlockId::ENTRY]
+        .push(Edge { args, path: Path { block: BlockId::ENTRY, renamed: SmallVec::new(), test: 0 } });
     for block in order {
         if let Some(path) = pass.merge(block) {
             pass.write(block, path);
@@ -275,7 +276,8 @@ impl<'a> Forward<'a> {
         for &(ctor, arm) in arms {
             let block = self.new.blocks.push(Block::default());
             let old = self.old;
-            let fields: Atoms = old.blocks[arm].params.iter().map(|&field| self.new_param(block, old.vars[field])).collect();
+            let fields: Atoms =
+                old.blocks[arm].params.iter().map(|&field| self.new_param(block, old.vars[field])).collect();
             self.tests.push(Test { previous: path.test, subject, ctor, fields: fields.clone() });
             let path = Path { block, renamed: path.renamed.clone(), test: self.tests.len() - 1 };
             self.edges[arm].push(Edge { args: fields, path });

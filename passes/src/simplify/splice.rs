@@ -66,7 +66,9 @@ pub fn inline_calls<'f>(function: &mut Function, mut choose: impl FnMut(Splice) 
         }
         function.blocks[current].end = match end {
             End::Tail(Expr::Call(callee, args)) => match choose(Splice { callee, args: &args, is_tail: true }) {
-                Some(body) => End::Jump(*shared.entry(callee).or_insert_with(|| append_blocks(function, body, None)), args),
+                Some(body) => {
+                    End::Jump(*shared.entry(callee).or_insert_with(|| append_blocks(function, body, None)), args)
+                }
                 None => End::Tail(Expr::Call(callee, args)),
             },
             other => other,
