@@ -1,0 +1,67 @@
+//! `effc bench`
+
+mod html;
+mod measure;
+mod report;
+
+use super::failure::{is_capable_terminal, note};
+use super::options::Bench;
+use super::signature::Signature;
+use super::{Failure, Outcome, load, print, read};
+use crate::pipeline::Pipeline;
+use crate::source::Source;
+use effc_backend::Value;
+use std::ffi::OsString;
+use std::path::Path;
+
+/// A program with its arguments.
+struct Job {
+    source: Source,
+    signature: Signature,
+    words: Vec<String>,
+    args: Vec<Value>,
+}
+
+pub fn bench(flags: &Bench) -> Outcome {
+    let jobs = jobs(&flags.programs)?;
+    let (mut input, mut rows) = (measure::Input::default(), Vec::new());
+    for (job, number) in jobs.iter().zip(1..) {
+        let show = |round: u32| {
+            let done = "#".repeat(20 * round as usize / (flags.runs as usize + 1));
+            let name = Path::new(&job.source.name).file_name().unwrap_or_default().display().to_string();
+            progress(&format!("[{done:.<20}] {number}/{} {name:.40}", jobs.len()));
+        };
+        let row = measure::measure(job, flags, &mut input, show);
+        progress("");
+        rows.push(row?);
+    }
+    let printed = print(if flags.json { report::json(&rows) } else { report::table(&rows) });
+    if let Some(path) = &flags.html {
+        std::fs::write(path, html::page(&rows)).map_err(|error| Failure::file("write", path, &error))?;
+    }
+    printed
+}
+
+/// Each file takes as many words as its `main` has parameters, and a file after those begins the next job.
+fn jobs(mut words: &[OsString]) -> Outcome<Vec<Job>> {
+    let mut jobs = Vec::new();
+    while let [file, rest @ ..] = words {
+        let source = read(Path::new(file))?;
+        let (program, main) = load(&mut Pipeline::new(), &source)?;
+        let signature = Signature::of(&program, main);
+        let is_file = |word: &OsString| Path::new(word).is_file() || word.as_encoded_bytes().ends_with(b".eir");
+        let count = (signature.params.len()..rest.len()).find(|&at| is_file(&rest[at])).unwrap_or(rest.len());
+        let (own, others) = rest.split_at(count);
+        let args = signature.parse(own)?;
+        jobs.push(Job { source, signature, words: own.iter().map(|word| word.display().to_string()).collect(), args });
+        words = others;
+    }
+    Ok(jobs)
+}
+
+/// Replaces the last line of a terminal.
+fn progress(line: &str) {
+    if is_capable_terminal() {
+        note(&format!("\r\x1b[K{line}"));
+    }
+}

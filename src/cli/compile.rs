@@ -1,0 +1,63 @@
+//! `effc compile`
+
+use super::options::{Compile, Stage};
+use super::signature::Signature;
+use super::{Failure, Outcome, executable, load, milliseconds, print, read};
+use crate::pipeline::{Built, Pipeline};
+use effc_backend::{self as backend, Target};
+use effc_ir::typed::Program;
+use std::fs::canonicalize;
+use std::mem::ManuallyDrop;
+
+pub fn compile(flags: &Compile) -> Outcome {
+    let mut pipeline = Pipeline::new();
+    let (program, main) = load(&mut pipeline, &read(&flags.file)?)?;
+    // The process ends with this command, which frees the compiler's data faster than dropping it would.
+    let mut program = ManuallyDrop::new(program);
+    if let Some(stage) = flags.emit {
+        return print(emit(&mut pipeline, &mut program, stage, !flags.no_fuse)?);
+    }
+    let fused = pipeline.fuse(&mut program, !flags.no_fuse, &[]);
+    let built = ManuallyDrop::new(pipeline.build(fused, &program, false)?);
+    let Some(path) = &flags.output else { return print(report(&pipeline, &built)) };
+    if let Ok(target) = canonicalize(path) {
+        let mut files = program.sources.files.values().filter(|file| !file.is_standard);
+        if files.any(|file| canonicalize(&file.name).is_ok_and(|source| source == target)) {
+            return Err(Failure::Usage(format!("the executable would overwrite the source `{}`", path.display())));
+        }
+    }
+    executable::write(&built.module, &Signature::of(&program, main), flags.limits.native(), path)
+}
+
+fn emit(pipeline: &mut Pipeline, program: &mut Program, stage: Stage, fuse: bool) -> Outcome<String> {
+    if stage == Stage::Core {
+        return Ok(effc_passes::core_text(program, &pipeline.pass_options(fuse, &[])));
+    }
+    let mut fused = pipeline.fuse(program, fuse, &[]);
+    match stage {
+        Stage::Fused => return Ok(fused.to_eir(program)),
+        Stage::Optimised => return Ok(fused.to_core_text(program)),
+        _ => {}
+    }
+    let (machine, options) = (pipeline.lower(&mut fused, program), pipeline.backend_options(false));
+    Ok(match stage {
+        Stage::Dot => machine.dot(),
+        Stage::Clif => backend::clif(&machine, options)?,
+        Stage::Asm => backend::asm(&machine, options, Target::Host)?,
+        _ => machine.to_string(),
+    })
+}
+
+fn report(pipeline: &Pipeline, built: &Built) -> String {
+    let left = built.fused.handlers_left();
+    let mut lines = vec![
+        format!("handlers  {} fused, {left} left", built.fused.sites.len().saturating_sub(left)),
+        format!("states    {}", built.machine.states()),
+        format!("code      {} bytes", built.module.code_bytes()),
+        format!("time      {:.2} ms", milliseconds(pipeline.elapsed())),
+    ];
+    let stages = &pipeline.timings;
+    let width = stages.iter().map(|(stage, _)| stage.len()).max().unwrap_or(0);
+    lines.extend(stages.iter().map(|&(stage, time)| format!("  {stage:width$} {:7.2} ms", milliseconds(time))));
+    lines.join("\n") + "\n"
+}

@@ -1,0 +1,105 @@
+//! How a command ends when it does not succeed.
+
+use super::options::{MessageFormat, Style};
+use crate::Diagnostic;
+use crate::source::cause;
+use clap::ColorChoice;
+use effc_ir::diagnostic::Diagnostics;
+use serde_json::json;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::path::Path;
+
+pub enum Failure {
+    /// The program has errors.
+    Rejected(Diagnostics),
+    /// The command line is wrong, or names a file that cannot be used.
+    Usage(String),
+    /// The program failed at run time.
+    Failed(String),
+    /// The end, with this status, and nothing more to say.
+    Exit(i32),
+}
+
+impl From<Diagnostics> for Failure {
+    fn from(errors: Diagnostics) -> Failure {
+        Failure::Rejected(errors)
+    }
+}
+
+impl From<effc_backend::Error> for Failure {
+    fn from(error: effc_backend::Error) -> Failure {
+        Failure::Usage(error.to_string())
+    }
+}
+
+impl Failure {
+    /// `verb` is what could not be done to the file.
+    pub fn file(verb: &str, path: &Path, error: &io::Error) -> Failure {
+        Failure::Usage(format!("cannot {verb} `{}`: {}", path.display(), cause(error)))
+    }
+
+    /// A reader that has closed its pipe has all that it wanted.
+    pub fn output(error: io::Error) -> Failure {
+        match error.kind() {
+            ErrorKind::BrokenPipe => Failure::Exit(0),
+            _ => Failure::Failed(format!("cannot write to standard output: {error}")),
+        }
+    }
+
+    /// Writes the message, and gives the exit status.
+    pub fn report(&self, style: Style) -> i32 {
+        let (text, status) = match self {
+            Failure::Rejected(errors) if style.message_format == MessageFormat::Json => {
+                (Diagnostic::all(errors).iter().map(json_line).collect(), 2)
+            }
+            Failure::Rejected(errors) => (errors.render(has_colour(style)), 2),
+            Failure::Usage(message) => (plain("usage", message, style), 2),
+            Failure::Failed(message) => (plain("run-time", message, style), 1),
+            Failure::Exit(status) => return *status,
+        };
+        note(&text);
+        status
+    }
+}
+
+/// Writes to standard error. If that fails there is nowhere to say so.
+pub fn note(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}
+
+fn plain(code: &str, message: &str, style: Style) -> String {
+    let rendered = format!("error: {message}");
+    match style.message_format {
+        MessageFormat::Json => format!("{}\n", json!({ "code": code, "message": message, "rendered": rendered })),
+        MessageFormat::Human if has_colour(style) => format!("\x1b[1;91merror\x1b[0m: {message}\n"),
+        MessageFormat::Human => rendered + "\n",
+    }
+}
+
+fn json_line(error: &Diagnostic) -> String {
+    let object = json!({
+        "code": error.code,
+        "message": error.message,
+        "file": error.file,
+        "line": error.line,
+        "column": error.column,
+        "end_line": error.end_line,
+        "end_column": error.end_column,
+        "notes": error.notes,
+        "rendered": error.to_string(),
+    });
+    format!("{object}\n")
+}
+
+fn has_colour(style: Style) -> bool {
+    match style.color {
+        ColorChoice::Always => true,
+        ColorChoice::Never => false,
+        ColorChoice::Auto => is_capable_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
+    }
+}
+
+/// Whether standard error understands escape sequences.
+pub fn is_capable_terminal() -> bool {
+    io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}

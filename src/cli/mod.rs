@@ -1,0 +1,101 @@
+//! The `effc` command. It is no part of the library's API.
+
+mod bench;
+mod compile;
+mod console;
+mod executable;
+mod failure;
+mod options;
+mod run;
+mod signature;
+
+use crate::pipeline::{Pipeline, on_large_stack};
+use crate::source::{Folder, Source};
+use clap::{CommandFactory, Parser};
+use effc_ir::diagnostic::{Diagnostic, Diagnostics};
+use effc_ir::typed::{FnId, Program};
+use failure::Failure;
+use options::{Command, Options, Style};
+use std::io::{self, Read, Write};
+use std::path::Path;
+use std::process::exit;
+use std::time::Duration;
+
+type Outcome<T = ()> = Result<T, Failure>;
+
+/// Runs the command line, or the program that this executable carries.
+pub fn main() -> ! {
+    if let Some(outcome) = executable::run_if_embedded() {
+        finish(outcome, Style::default());
+    }
+    let options = Options::parse();
+    let refused = on_large_stack(|| finish(dispatch(&options), options.style));
+    finish(refused.map_err(|error| Failure::Usage(format!("cannot start the compiler: {error}"))), options.style)
+}
+
+fn finish(outcome: Outcome, style: Style) -> ! {
+    exit(outcome.map_or_else(|failure| failure.report(style), |()| 0))
+}
+
+fn dispatch(options: &Options) -> Outcome {
+    match &options.command {
+        Command::Run(flags) => run::run(flags, options.style),
+        Command::Compile(flags) => compile::compile(flags),
+        Command::Check { file } => check(&read(file)?),
+        Command::Explain { file } => explain(&read(file)?),
+        Command::Bench(flags) => bench::bench(flags),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Options::command(), "effc", &mut script);
+            print(script)
+        }
+    }
+}
+
+/// A file with no `main` may be a library, but an empty one is a mistake.
+fn check(source: &Source) -> Outcome {
+    let program = Pipeline::new().check(source, &mut Folder)?;
+    let is_empty = program.sources.files.values().next().is_some_and(|file| file.text.trim().is_empty());
+    if is_empty { Err(no_main(program)) } else { Ok(()) }
+}
+
+fn explain(source: &Source) -> Outcome {
+    let mut pipeline = Pipeline::new();
+    let (mut program, _) = load(&mut pipeline, source)?;
+    let fused = pipeline.fuse(&mut program, true, &[]);
+    print(format!("{:#?}\n", fused.sites))
+}
+
+fn read(file: &Path) -> Outcome<Source> {
+    let source = if file == "-" {
+        let mut bytes = Vec::new();
+        io::stdin().read_to_end(&mut bytes).map(|_| Source { name: "<stdin>".to_owned(), bytes })
+    } else {
+        Source::read(file)
+    };
+    source.map_err(|error| Failure::file("read", file, &error))
+}
+
+/// The checked program and its `main`.
+fn load(pipeline: &mut Pipeline, source: &Source) -> Outcome<(Program, FnId)> {
+    let program = pipeline.check(source, &mut Folder)?;
+    match program.main {
+        Some(main) => Ok((program, main)),
+        None => Err(no_main(program)),
+    }
+}
+
+fn no_main(program: Program) -> Failure {
+    let error = Diagnostic::no_main(&program.sources);
+    Diagnostics::new(program.sources, vec![error]).into()
+}
+
+fn print(text: impl AsRef<[u8]>) -> Outcome {
+    let mut out = io::stdout().lock();
+    out.write_all(text.as_ref()).and_then(|()| out.flush()).map_err(Failure::output)
+}
+
+/// To the microsecond.
+fn milliseconds(time: Duration) -> f64 {
+    time.as_micros() as f64 / 1000.0
+}
