@@ -1,0 +1,117 @@
+//! Holds each `.eir` file to the expectation inside it, in every mode.
+
+use crate::command::{Output, effc, run};
+use crate::expectation::{Expectation, Mode, Run};
+use crate::{Outcome, files_under, root};
+use libtest_mimic::Trial;
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+#[derive(Clone)]
+pub enum Source {
+    File(PathBuf),
+    Text(String),
+}
+
+pub fn trials() -> Vec<Trial> {
+    let files = ["tests/programs", "examples", "benches"].map(|folder| files_under(Path::new(folder), "eir"));
+    // A folder named `lib` holds files that others import.
+    let programs = files.into_iter().flatten().filter(|path| path.iter().all(|part| part != "lib"));
+    programs.flat_map(|path| trials_of(path.display().to_string(), Source::File(path))).collect()
+}
+
+pub fn trials_of(name: String, source: Source) -> Vec<Trial> {
+    let expectation = match source.expectation() {
+        Ok(expectation) => expectation,
+        Err(why) => return vec![Trial::test(name, || Err(why))],
+    };
+    if expectation.runs.is_empty() {
+        return vec![Trial::test(name, move || source.with_file(|file| check(file, &expectation)))];
+    }
+    let modes = Mode::ALL.into_iter().filter(|mode| expectation.runs.iter().any(|run| run.modes.contains(mode)));
+    let trial = |mode: Mode| {
+        let (source, expectation) = (source.clone(), expectation.clone());
+        Trial::test(format!("{name}::{}", mode.name()), move || {
+            source.with_file(|file| run_all(file, &expectation, mode))
+        })
+    };
+    modes.map(trial).collect()
+}
+
+impl Source {
+    /// A sample of the manual may leave its expectation out, and then need only pass `effc check`.
+    fn expectation(&self) -> Outcome<Expectation> {
+        match self {
+            Source::Text(text) => Expectation::parse(text),
+            Source::File(path) => {
+                let expectation = Expectation::parse(&String::from_utf8_lossy(&std::fs::read(root().join(path))?))?;
+                if expectation.runs.is_empty() && expectation.rejected.is_none() {
+                    return Err("it has no `// run:`, `// fails:` or `// rejected:`".into());
+                }
+                Ok(expectation)
+            }
+        }
+    }
+
+    fn with_file<T>(&self, action: impl FnOnce(&Path) -> Outcome<T>) -> Outcome<T> {
+        match self {
+            Source::File(path) => action(path),
+            Source::Text(text) => {
+                let file = NamedTempFile::with_suffix(".eir")?;
+                std::fs::write(&file, text)?;
+                action(file.path())
+            }
+        }
+    }
+}
+
+fn check(file: &Path, expectation: &Expectation) -> Outcome {
+    let output = run(effc(["check"]).arg(file), "")?;
+    let Some(words) = &expectation.rejected else { return output.exits(0).map(drop) };
+    output.exits(2)?.prints("")?;
+    words.iter().try_for_each(|word| output.complains(word).map(drop))
+}
+
+fn run_all(file: &Path, expectation: &Expectation, mode: Mode) -> Outcome {
+    let runs = || expectation.runs.iter().filter(|run| run.modes.contains(&mode));
+    if mode != Mode::Emitted {
+        return runs().try_for_each(|expected| run_one(file, expected, mode).map(drop));
+    }
+    let Some(first) = runs().next() else { return Ok(()) };
+    let output = run_one(file, first, Mode::Fused)?;
+    let (left, most) = (output.stat("handlers_left")?, expectation.handlers_left);
+    output.require(left <= most, format_args!("at most {most} handlers left"))?;
+    if left > 0 {
+        return Ok(());
+    }
+    let emitted = run(effc(["compile", "--emit", "fused"]).arg(file), "")?;
+    // Outside strings, the word is the keyword.
+    let code = emitted.exits(0)?.stdout.lines().filter_map(|line| line.split('"').next()?.split("//").next());
+    let has_handle =
+        code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_')).any(|it| it == "handle");
+    emitted.require(!has_handle, "no `handle`")?;
+    Source::Text(emitted.stdout)
+        .with_file(|file| runs().try_for_each(|expected| run_one(file, expected, mode).map(drop)))
+}
+
+fn run_one(file: &Path, expected: &Run, mode: Mode) -> Outcome<Output> {
+    let flag = match mode {
+        Mode::Fused | Mode::Emitted => None,
+        Mode::NoFuse => Some("--no-fuse"),
+        Mode::Interpret => Some("--interpret"),
+    };
+    let output = run(effc(["run", "--stats"]).args(flag).arg(file).args(&expected.args), &expected.input)?;
+    output.exits(expected.status)?.prints(&expected.output)?;
+    for word in &expected.error_words {
+        output.complains(word)?;
+    }
+    if expected.status != 0 {
+        output.complains("error")?;
+    } else if mode != Mode::Interpret {
+        output.require(output.stat("live_at_exit")? == 0, "nothing live at exit")?;
+    }
+    if let (Mode::Fused, Some(most)) = (mode, expected.most_allocations) {
+        output.require(output.stat("allocations")? <= most, format_args!("at most {most} allocations"))?;
+    }
+    Ok(output)
+}

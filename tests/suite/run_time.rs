@@ -1,0 +1,116 @@
+//! Programs at the edges of the stack, the heap and their output. None may end by a signal.
+
+use crate::Outcome;
+use crate::command::Folder;
+
+trials![
+    calls_nest_ten_million_deep,
+    resumptions_nest_ten_million_deep,
+    endless_programs_end_at_the_flags_limits,
+    endless_programs_end_at_the_default_limits,
+    long_data_takes_no_stack,
+    the_prelude_takes_lists_of_any_length,
+    a_closed_pipe_ends_quietly,
+    a_full_disk_is_an_error,
+    a_prompt_comes_before_the_wait_for_its_answer,
+];
+
+const NATIVE: [&str; 2] = ["run", "run --no-fuse"];
+
+// Nothing associative follows these calls, so no optimiser can turn them into loops.
+const RECURSION: &str = r#"fn down(n: Int) -> Int { if n == 0 { 1 } else { let r = down(n - 1); r * r % 1009 + n % 7 } }
+    fn main(n: Int) -> Bool ! <Console> { println("before"); down(n) >= 0 }"#;
+const ALLOCATION: &str = r#"fn grow(n: Int, all: List[Int]) -> List[Int] { if n == 0 { all } else { grow(n - 1, [n, ..all]) } }
+    fn main(n: Int) -> Int ! <Console> { println("before"); let all = grow(n, []); sum(all) + length(all) }"#;
+const DOUBLING: &str = r#"fn grow(n: Int, text: Str) -> Str { if n == 0 { text } else { grow(n - 1, text ++ text) } }
+    fn main(n: Int) -> Str ! <Console> { println("before"); grow(n, "ab") }"#;
+const ENDLESS: [(&str, &str); 3] = [(RECURSION, "stack"), (ALLOCATION, "memory"), (DOUBLING, "memory")];
+
+fn calls_nest_ten_million_deep() -> Outcome {
+    let folder = Folder::with(&[("a.eir", RECURSION)])?;
+    NATIVE
+        .iter()
+        .try_for_each(|run| folder.shell(&format!("effc {run} a.eir 10000000"))?.prints("before\ntrue\n").map(drop))
+}
+
+fn resumptions_nest_ten_million_deep() -> Outcome {
+    let program = "effect Tick { op tick() }
+        handler afterwards() for Tick { base Unit => Int { return(_) => 0, tick(k) => (k(()) + 1) % 1000003 } }
+        fn ticks(n: Int) ! <Tick> { if n > 0 { tick(); ticks(n - 1) } }
+        fn main(n: Int) -> Int { handle ticks(n) with afterwards() }";
+    let folder = Folder::with(&[("a.eir", program)])?;
+    NATIVE.iter().try_for_each(|run| folder.shell(&format!("effc {run} a.eir 10000000"))?.prints("999973\n").map(drop))
+}
+
+fn endless_programs_end_at_the_flags_limits() -> Outcome {
+    for (program, cause) in ENDLESS {
+        let folder = Folder::with(&[("a.eir", program)])?;
+        for run in ["run", "run --no-fuse", "run --interpret"] {
+            let limited = format!("effc {run} --stack-limit 1M --memory-limit 8M a.eir");
+            folder.shell(&format!("{limited} 5"))?.exits(0)?;
+            folder.shell(&format!("{limited} 2000000"))?.exits(1)?.prints("before\n")?.complains(cause)?;
+        }
+    }
+    Ok(())
+}
+
+fn endless_programs_end_at_the_default_limits() -> Outcome {
+    for (program, cause) in ENDLESS {
+        let folder = Folder::with(&[("a.eir", program)])?;
+        for limit in ["", "ulimit -v 4194304; ", "ulimit -v 500000; "] {
+            folder.shell(&format!("{limit}effc run a.eir 5"))?.exits(0)?;
+            folder.shell(&format!("{limit}effc run a.eir -1"))?.exits(1)?.prints("before\n")?.complains(cause)?;
+        }
+    }
+    Ok(())
+}
+
+fn long_data_takes_no_stack() -> Outcome {
+    let program = "type Chain = Start | Link(Chain, Int)
+        fn list(n: Int, rest: List[Int]) -> List[Int] { if n == 0 { rest } else { list(n - 1, [n % 10, ..rest]) } }
+        fn chain(n: Int, so_far: Chain) -> Chain { if n == 0 { so_far } else { chain(n - 1, Link(so_far, 0)) } }
+        fn main(n: Int) -> (Int, Bool, Bool, Bool) {
+          let is_link = |c| match c { Start => false, Link(_, _) => true };
+          (str_length(show(list(n, []))), list(n, []) == list(n, []), list(n, [1]) == list(n, [2]), is_link(chain(n, Start)))
+        }";
+    let output = Folder::with(&[("a.eir", program)])?.shell("effc run --stats --stack-limit 1M a.eir 10000000")?;
+    assert_eq!(output.exits(0)?.prints("(30000000, true, false, true)\n")?.stat("live_at_exit")?, 0);
+    Ok(())
+}
+
+fn the_prelude_takes_lists_of_any_length() -> Outcome {
+    let program = "fn main(n: Int) -> (Int, Int) {
+          let all = flat_map(filter(map(append(range(0, n), [n]), |x| x + 1), |x| x % 2 == 0), |x| [x, 1]);
+          (length(reverse(all)), sum(all) - fold(all, 0, |a, b| a + b))
+        }";
+    Folder::with(&[("a.eir", program)])?
+        .shell("effc run --stack-limit 1M a.eir 2000000")?
+        .prints("(2000000, 0)\n")
+        .map(drop)
+}
+
+fn a_closed_pipe_ends_quietly() -> Outcome {
+    let folder = Folder::with(&[("a.eir", r#"fn main() ! <Console> { println("y"); main() }"#)])?;
+    folder.shell("effc compile -o app a.eir")?.exits(0)?;
+    for command in ["effc run a.eir", "effc run --no-fuse a.eir", "effc run --interpret a.eir", "./app"] {
+        let output = folder.shell(&format!("{{ {command}; echo $? >&2; }} | head -1"))?;
+        assert_eq!((&*output.stdout, &*output.stderr), ("y\n", "0\n"));
+    }
+    Ok(())
+}
+
+fn a_full_disk_is_an_error() -> Outcome {
+    let folder = Folder::with(&[("a.eir", "fn main() -> Int { 1 }")])?;
+    if cfg!(target_os = "linux") {
+        folder.shell("effc run a.eir > /dev/full")?.exits(1)?.complains("cannot write to standard output")?;
+    }
+    Ok(())
+}
+
+fn a_prompt_comes_before_the_wait_for_its_answer() -> Outcome {
+    let folder =
+        Folder::with(&[("a.eir", r#"fn main() -> Option[Str] ! <Console> { println("name?"); read_line() }"#)])?;
+    let dialogue =
+        r#"mkfifo answers; effc run a.eir < answers | { exec 3> answers; read prompt; echo "$prompt" >&3; cat; }"#;
+    folder.shell(dialogue)?.prints("Some(\"name?\")\n").map(drop)
+}
