@@ -1,0 +1,221 @@
+//! What a call on values becomes: a step of the new algebra, the right side of a law, or the callee's body.
+
+use super::copy::{Copier, Values};
+use super::evaluate::{Evaluator, Open, Outcome, Stuck};
+use super::matching::{match_law, same, same_type};
+use super::normal::{Action, Normal, Producer};
+use super::obstacle::Obstacle;
+use super::print;
+use super::terms::{self, any, as_function, as_local, children, is_function};
+use effc_ir::typed::{Expr, ExprKind, FnId, Function, LocalId, Locals, Pattern, Program, Stmt, Type};
+
+pub fn is_recursive(program: &Program, id: FnId) -> bool {
+    any(&program.functions[id].body, &mut |node| as_function(node) == Some(id))
+}
+
+fn called_function(expr: &Expr) -> Option<FnId> {
+    if let ExprKind::Call(callee, _) = &expr.kind { as_function(callee) } else { None }
+}
+
+fn is_built(value: &Expr) -> bool {
+    matches!(value.kind, ExprKind::Ctor(..) | ExprKind::Tuple(_))
+}
+
+/// Whether the function takes this parameter apart itself.
+fn inspects(function: &Function, param: LocalId) -> bool {
+    let is_param = |value: &Expr| match &value.kind {
+        ExprKind::Tuple(items) => items.iter().any(|item| as_local(item) == Some(param)),
+        _ => as_local(value) == Some(param),
+    };
+    any(&function.body, &mut |node| match &node.kind {
+        ExprKind::Match(scrutinee, _) => is_param(scrutinee),
+        ExprKind::Block(stmts, _) => stmts.iter().any(|stmt| matches!(stmt, Stmt::Let(_, value) if is_param(value))),
+        _ => false,
+    })
+}
+
+impl Evaluator<'_> {
+    pub fn is_built_carrier(&self, value: &Expr) -> bool {
+        (is_built(value) || matches!(value.kind, ExprKind::Lambda(..))) && same_type(&value.ty, self.consumer.carrier())
+    }
+
+    /// The consumer around `value`, with the given changing arguments.
+    pub fn consume(&mut self, value: Expr, state: &[Expr]) -> Outcome {
+        let call = self.consumer.around(value, state);
+        self.spend(&call)?;
+        self.apply(call)
+    }
+
+    pub fn apply(&mut self, call: Expr) -> Outcome {
+        let ExprKind::Call(callee, args) = &call.kind else { return Ok(self.residual(call)) };
+        if let Some(action) = self.as_consumer_of_result(&call)? {
+            return Ok(self.step("t", &call.ty, call.span, action));
+        }
+        match &callee.kind {
+            ExprKind::Lambda(..) => return self.beta(callee, args),
+            ExprKind::Local(local) => match self.open.get(local).cloned() {
+                Some(Open::Resumer { fused }) => {
+                    return Ok(self.produce(&call, Producer::Call { fused, args: args.clone() }));
+                }
+                Some(Open::Gatherer { fused, position, state }) => return self.gather(&call, fused, position, &state),
+                _ => return Ok(self.residual(call)),
+            },
+            _ => {}
+        }
+        let is_open = self.is_open(&call);
+        if is_open && let Some(rewritten) = self.use_law(&call)? {
+            return Ok(rewritten);
+        }
+        if let ExprKind::Function(id, type_args) = &callee.kind {
+            if self.should_unfold(*id, &call, args) {
+                return self.unfold(*id, type_args, args);
+            }
+            if same_type(&call.ty, self.consumer.carrier())
+                && args.iter().any(|arg| is_function(arg) && self.is_open(arg))
+                && let Some(specialised) = self.specialise(*id, callee, args)?
+            {
+                return Ok(specialised);
+            }
+        }
+        if same(callee, self.consumer.callee()) && self.is_open(children(&call)[self.consumer.hole]) {
+            let is_inner_call = as_local(children(&call)[self.consumer.hole]).is_some();
+            if !is_inner_call {
+                return self.force(call);
+            }
+        }
+        Ok(self.residual(call))
+    }
+
+    pub fn produce(&mut self, like: &Expr, producer: Producer) -> Normal {
+        self.results_named += 1;
+        let produced = self.step(&format!("r{}", self.results_named), &like.ty, like.span, Action::Produce(producer));
+        self.open.extend(produced.steps.iter().map(|step| (step.local, Open::Result)));
+        produced
+    }
+
+    /// consumer(r, args…), where `r` is a result of `k`.
+    fn as_consumer_of_result(&self, call: &Expr) -> Outcome<Option<Action>> {
+        let (operands, wanted) = (children(call), children(&self.consumer.call));
+        let result = operands.get(self.consumer.hole).and_then(|operand| as_local(operand));
+        let Some(result) = result.filter(|result| matches!(self.open.get(result), Some(Open::Result))) else {
+            return Ok(None);
+        };
+        let others = || (0..wanted.len()).filter(|&index| index != self.consumer.hole);
+        let fits = |index: usize| {
+            if is_function(wanted[index]) {
+                same(operands[index], wanted[index])
+            } else {
+                !self.is_open(operands[index])
+            }
+        };
+        if operands.len() != wanted.len() || !others().all(fits) {
+            return Ok(None);
+        }
+        let changing = &self.consumer.changing;
+        match others().find(|index| !changing.contains(index) && !same(operands[*index], wanted[*index])) {
+            Some(index) => Err(Stuck::Changes(index)),
+            None => Ok(Some(Action::Consume(result, changing.iter().map(|&index| operands[index].clone()).collect()))),
+        }
+    }
+
+    /// (|p| body)(v)  ==>  let p = v; body
+    fn beta(&mut self, lambda: &Expr, args: &[Expr]) -> Outcome {
+        let copy = self.copy(lambda)?;
+        let ExprKind::Lambda(params, body) = copy.kind else { return Err(self.other_use()) };
+        self.destructure(&terms::tuple(args.to_vec(), lambda.span), &Pattern::Tuple(params), &|it| it.evaluate(&body))
+    }
+
+    /// A law speaks of pure functions only, so it is used on total terms only.
+    fn use_law(&mut self, call: &Expr) -> Outcome<Option<Normal>> {
+        let program = self.program;
+        let allowed = program.laws.iter().enumerate().filter(|(index, _)| !self.banned_laws.contains(index));
+        let mut matches = allowed.filter_map(|(index, law)| Some((index, law, match_law(law, call)?)));
+        let Some((index, law, instance)) = matches.next().filter(|_| self.totality.holds(program, call)) else {
+            return Ok(None);
+        };
+        self.laws_used.push(index);
+        let right = self.import(&law.locals, &instance.type_args, instance.values, &law.right)?;
+        self.evaluate(&right).map(Some)
+    }
+
+    /// A copy of another item's code, whose parameters stand for the given values.
+    pub fn import(
+        &mut self,
+        from: &Locals,
+        type_args: &[Type],
+        params: impl IntoIterator<Item = (LocalId, Expr)>,
+        code: &Expr,
+    ) -> Outcome<Expr> {
+        self.spend(code)?;
+        let mut copier = Copier { from: Some(from), to: &mut self.locals, type_args, values: &mut Values::default() };
+        for (param, value) in params {
+            self.values.insert(copier.bind(param, code.span), value);
+        }
+        Ok(copier.expr(code))
+    }
+
+    fn unfold(&mut self, id: FnId, type_args: &[Type], args: &[Expr]) -> Outcome {
+        let function = &self.program.functions[id];
+        let params = function.params.iter().copied().zip(args.iter().cloned());
+        let body = self.import(&function.locals, type_args, params, &function.body)?;
+        self.evaluate(&body)
+    }
+
+    fn should_unfold(&mut self, id: FnId, call: &Expr, args: &[Expr]) -> bool {
+        let program = self.program;
+        let function = &program.functions[id];
+        let is_open = self.is_open(call);
+        if !is_open && !args.iter().any(|arg| self.is_built_carrier(arg)) {
+            return false;
+        }
+        let is_consumer = as_function(self.consumer.callee()) == Some(id);
+        let is_recursive = is_recursive(program, id);
+        let is_total = self.totality.holds(program, call);
+        let meets_constructor = |(&param, arg): (&LocalId, &Expr)| {
+            is_built(arg) && inspects(function, param) || is_function(arg) && self.is_built_carrier(arg) && is_consumer
+        };
+        if function.params.iter().zip(args).any(meets_constructor) {
+            return is_open || is_consumer || is_total;
+        }
+        if is_recursive {
+            return false;
+        }
+        if is_consumer {
+            return self.is_built_carrier(children(call)[self.consumer.hole]);
+        }
+        // A call that a law could match around stays whole until the consumer has tried its laws on it.
+        let mut inner_parts = program.laws.iter().flat_map(|law| children(&law.left).into_iter().skip(1));
+        let is_in_law = inner_parts.any(|part| any(part, &mut |node| as_function(node) == Some(id)));
+        let takes_apart_result = |(&param, arg): (&LocalId, &Expr)| self.is_open(arg) && inspects(function, param);
+        if is_total { !is_in_law && !function.params.iter().zip(args).any(takes_apart_result) } else { is_open }
+    }
+
+    /// The consumer is stuck on an open term. That is the end, unless the term is a call that was kept for the laws.
+    fn force(&mut self, call: Expr) -> Outcome {
+        let obstacle = match self.consumer.totality {
+            Err(partial) => Obstacle::NotTotal(partial),
+            Ok(()) => {
+                let term = print::expression(self.program, &self.locals, &call);
+                Obstacle::MissingLaw { clause: self.clause_name.clone(), term }
+            }
+        };
+        let hole = self.consumer.hole;
+        let inner = children(&call)[hole];
+        let forced = match (&inner.kind, called_function(inner)) {
+            (ExprKind::Call(callee, args), Some(id)) if !is_recursive(self.program, id) => {
+                let type_args = if let ExprKind::Function(_, type_args) = &callee.kind { &type_args[..] } else { &[] };
+                self.unfold(id, type_args, args)
+            }
+            _ => return Err(Stuck::Obstacle(obstacle)),
+        };
+        let retry = |it: &mut Self, value: Expr| {
+            let mut call = call.clone();
+            *terms::children_mut(&mut call)[hole] = value;
+            it.apply(call)
+        };
+        match forced.and_then(|forced| self.then(forced, &retry)) {
+            Err(Stuck::Obstacle(_)) => Err(Stuck::Obstacle(obstacle)),
+            other => other,
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! The form in which clauses are rewritten: a sequence of named steps, then a value or a branch.
+
+use super::terms::{self, as_local, block, children_mut, count_uses, is_atom, pattern_binders};
+use effc_ir::source::Span;
+use effc_ir::typed::{Arm, BinaryOp, Expr, ExprKind, Literal, LocalId, Pattern, Stmt, Type};
+use rustc_hash::FxHashSet;
+
+#[derive(Clone)]
+pub struct Normal {
+    pub steps: Vec<Step>,
+    pub end: End,
+}
+
+#[derive(Clone)]
+pub enum End {
+    /// Total, unless its type is `Never`.
+    Value(Expr),
+    Branch(Expr, Vec<Branch>),
+}
+
+#[derive(Clone)]
+pub struct Branch {
+    pub pattern: Pattern,
+    pub guard: Option<Expr>,
+    pub body: Normal,
+}
+
+#[derive(Clone)]
+pub struct Step {
+    pub local: LocalId,
+    pub span: Span,
+    pub action: Action,
+}
+
+#[derive(Clone)]
+pub enum Action {
+    Total(Expr),
+    /// May perform effects, fail or not end, so it keeps its place among such steps.
+    Ordered(Expr),
+    Function(Vec<Pattern>, Expr),
+    /// Gives a value of the old carrier, which `fused` gives already consumed.
+    Produce(Producer),
+    /// The consumer, on the result of a `Produce`, with its changing arguments.
+    Consume(LocalId, Vec<Expr>),
+}
+
+#[derive(Clone)]
+pub enum Producer {
+    /// A call that takes the consumer's changing arguments after these.
+    Call { fused: LocalId, args: Vec<Expr> },
+    /// An expression that is consumed with the given changing arguments, and serves for no others.
+    Fixed { fused: Expr, state: Vec<Expr> },
+}
+
+impl Step {
+    pub fn exprs(&self) -> Vec<&Expr> {
+        match &self.action {
+            Action::Total(expr) | Action::Ordered(expr) | Action::Function(_, expr) => vec![expr],
+            Action::Produce(Producer::Call { args, .. }) | Action::Consume(_, args) => args.iter().collect(),
+            Action::Produce(Producer::Fixed { fused, .. }) => vec![fused],
+        }
+    }
+}
+
+impl Normal {
+    pub fn value(value: Expr) -> Normal {
+        Normal { steps: Vec::new(), end: End::Value(value) }
+    }
+
+    /// This form and every one nested in it.
+    pub fn all(&self) -> Vec<&Normal> {
+        let mut found = vec![self];
+        if let End::Branch(_, branches) = &self.end {
+            found.extend(branches.iter().flat_map(|branch| branch.body.all()));
+        }
+        found
+    }
+
+    pub fn each_step_mut(&mut self, visit: &mut impl FnMut(&mut Step)) {
+        self.steps.iter_mut().for_each(&mut *visit);
+        if let End::Branch(_, branches) = &mut self.end {
+            branches.iter_mut().for_each(|branch| branch.body.each_step_mut(visit));
+        }
+    }
+
+    pub fn bound_variables(&self) -> FxHashSet<LocalId> {
+        let mut bound = FxHashSet::default();
+        for normal in self.all() {
+            bound.extend(normal.steps.iter().map(|step| step.local));
+            if let End::Branch(_, branches) = &normal.end {
+                bound.extend(branches.iter().flat_map(|branch| pattern_binders(&branch.pattern)));
+            }
+        }
+        bound
+    }
+}
+
+/// A `match`, written as `if`, `&&` or `||` where it is one.
+pub fn branch_expr(scrutinee: Expr, mut arms: Vec<Arm>) -> Expr {
+    let ty = arms.iter().map(|arm| &arm.body.ty).find(|&ty| *ty != Type::Never).unwrap_or(&Type::Never).clone();
+    let span = scrutinee.span;
+    let scrutinee = Box::new(scrutinee);
+    let kind = match &mut arms[..] {
+        [
+            Arm { pattern: Pattern::Literal(Literal::Bool(true)), guard: None, body: yes },
+            Arm { pattern: Pattern::Wildcard, guard: None, body: no },
+        ] => {
+            let (yes, no) = (Box::new(terms::take(yes)), Box::new(terms::take(no)));
+            match (&yes.kind, &no.kind) {
+                (_, ExprKind::Literal(Literal::Bool(false))) => ExprKind::Binary(BinaryOp::And, scrutinee, yes),
+                (ExprKind::Literal(Literal::Bool(true)), _) => ExprKind::Binary(BinaryOp::Or, scrutinee, no),
+                _ => ExprKind::If(scrutinee, yes, no),
+            }
+        }
+        [Arm { pattern, guard: None, body }] => {
+            return prepend(Stmt::Let(pattern.clone(), *scrutinee), terms::take(body));
+        }
+        _ => ExprKind::Match(scrutinee, arms),
+    };
+    Expr { kind, ty, span }
+}
+
+pub fn prepend(stmt: Stmt, mut rest: Expr) -> Expr {
+    let ExprKind::Block(stmts, _) = &mut rest.kind else { return block(vec![stmt], rest) };
+    stmts.insert(0, stmt);
+    rest
+}
+
+/// `let local = value; rest`, with the value in the place of its only use where that keeps the order of evaluation.
+pub fn bind(local: LocalId, value: Expr, is_total: bool, mut rest: Expr) -> Expr {
+    if is_atom(&value) {
+        terms::each_mut(&mut rest, &mut |node| {
+            if as_local(node) == Some(local) {
+                *node = value.clone();
+            }
+        });
+        return rest;
+    }
+    match count_uses(&rest, local) {
+        0 if is_total => return rest,
+        0 => return prepend(Stmt::Expr(value), rest),
+        1 => {
+            if let Ok(Some(place)) = find_use(&mut rest, local, is_total) {
+                *place = value;
+                return rest;
+            }
+        }
+        _ => {}
+    }
+    prepend(Stmt::Let(Pattern::Bind(local), value), rest)
+}
+
+/// Something stands before the use that the value may not move past.
+struct Blocked;
+
+/// The use of `local` if it is evaluated at most once, and for a value that is not total, before anything else that is not.
+fn find_use(expr: &mut Expr, local: LocalId, is_total: bool) -> Result<Option<&mut Expr>, Blocked> {
+    use BinaryOp::{And, Divide, Or, Remainder};
+    if as_local(expr) == Some(local) {
+        return Ok(Some(expr));
+    }
+    let (reached, is_passable) = match &expr.kind {
+        ExprKind::Lambda(..) => (0, true),
+        ExprKind::Block(stmts, _) => {
+            let first_function = stmts.iter().position(|stmt| matches!(stmt, Stmt::Fn(..)));
+            (first_function.unwrap_or(usize::MAX), first_function.is_none())
+        }
+        ExprKind::Handle(_) | ExprKind::Mask(..) => (0, false),
+        _ if is_total => (usize::MAX, true),
+        ExprKind::If(..) | ExprKind::Match(..) | ExprKind::Binary(And | Or, ..) => (1, false),
+        ExprKind::Call(..) | ExprKind::Binary(Divide | Remainder, ..) => (usize::MAX, false),
+        _ => (usize::MAX, true),
+    };
+    for child in children_mut(expr).into_iter().take(reached) {
+        if let Some(place) = find_use(child, local, is_total)? {
+            return Ok(Some(place));
+        }
+    }
+    if is_passable { Ok(None) } else { Err(Blocked) }
+}

@@ -1,0 +1,84 @@
+//! Why a consumer stays outside its handler, and what would let it in.
+
+use super::totality::{Cause, Partial};
+use effc_ir::source::Sources;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Obstacle {
+    Indexed,
+    /// The handler's result is used more than once.
+    Shared,
+    /// The consumer would have to change places with the effects of the handled code.
+    NotTotal(Partial),
+    /// An argument of the consumer cannot be evaluated before the `handle`.
+    LateArgument,
+    /// An outer handler's result holds this one's in a way that the consumer does not cover.
+    OuterHandler(String),
+    /// Rewriting stopped at `term`.
+    MissingLaw {
+        clause: String,
+        term: String,
+    },
+    /// The clause does something with `k` or its result that is not the consumer.
+    OtherUse {
+        clause: String,
+    },
+    /// The consumer's arguments for one resumption depend on its own result or a later one's.
+    Order {
+        clause: String,
+    },
+    TooLarge,
+}
+
+impl Obstacle {
+    pub fn reason(&self, sources: &Sources) -> String {
+        match self {
+            Obstacle::Indexed => "an indexed handler has one carrier for all levels of scopes".into(),
+            Obstacle::Shared => "the handler's result is used more than once".into(),
+            Obstacle::NotTotal(Partial { cause, span }) => {
+                let what = match cause {
+                    Cause::Effect => "performs an effect",
+                    Cause::Failure => "can fail",
+                    Cause::Recursion => "has recursion that is not known to end",
+                    Cause::UnknownFunction => "calls a function that is not known there",
+                    Cause::Handle => "holds a `handle`",
+                };
+                format!("it {what} ({}), so it cannot move past what runs before it", sources.position(*span))
+            }
+            Obstacle::LateArgument => "one of its arguments cannot be evaluated before the `handle`".into(),
+            Obstacle::OuterHandler(name) => format!("it cannot pass the outer handler `{name}`"),
+            Obstacle::MissingLaw { clause, term } => format!("in `{clause}`, no law or definition rewrites `{term}`"),
+            Obstacle::OtherUse { clause } => format!("`{clause}` needs more of `k`'s result than the consumer keeps"),
+            Obstacle::Order { clause } => {
+                format!("in `{clause}`, its arguments for a call of `k` are not known when that call is made")
+            }
+            Obstacle::TooLarge => "rewriting did not end within its bound".into(),
+        }
+    }
+
+    pub fn advice(&self) -> String {
+        match self {
+            Obstacle::Indexed => "write the handler with an `endo` part".into(),
+            Obstacle::Shared => "compute all that is needed in one consumer, such as a `fold` to a tuple".into(),
+            Obstacle::NotTotal(Partial { cause, .. }) => match cause {
+                Cause::Effect | Cause::Handle => "keep the consumer pure, and perform the effects on its result",
+                Cause::Failure => "return a value in place of failing, and divide only by literals",
+                Cause::Recursion => "recurse on a part of one argument, or count to a bound with `<` or `>`",
+                Cause::UnknownFunction => "pass a lambda or a named function directly",
+            }
+            .into(),
+            Obstacle::LateArgument => "bind that argument by a `let` before the `handle`".into(),
+            Obstacle::OuterHandler(_) => "apply the consumer inside that handler".into(),
+            Obstacle::MissingLaw { term, .. } => {
+                format!("if the consumer is a morphism, state how: `law name(…): {term} == …`")
+            }
+            Obstacle::OtherUse { .. } => {
+                "combine the results of `k` by constructors, or by a function with a law".into()
+            }
+            Obstacle::Order { .. } => "consume the results in the order in which the clause computes them".into(),
+            Obstacle::TooLarge => {
+                "make the clauses and the consumer smaller, or remove laws that only make terms grow".into()
+            }
+        }
+    }
+}
