@@ -10,6 +10,8 @@ mod lift;
 mod marshal;
 mod operator;
 mod pattern;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use operator::primitive;
 

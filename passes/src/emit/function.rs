@@ -5,8 +5,8 @@ use super::declare::{Spelling, applied};
 use super::expr::{Printed, Slot};
 use super::layout::Layout;
 use super::names::Names;
-use cranelift_entity::SecondaryMap;
 use effc_ir::core::{Atom, BlockId, Ctor, End, FuncId, Function, Signature, Text, Var};
+use rustc_hash::FxHashMap;
 
 const UNREACHABLE: &str = "panic(\"unreachable\")";
 /// The longest `if`, or function, that stands on one line.
@@ -23,7 +23,7 @@ pub fn print(context: &Context, func: FuncId, globals: &mut Names, items: &mut V
     let layout = Layout::new(function);
     let states = layout.states.iter().skip(1).map(|_| globals.lower(&format!("{own}_state"), "state"));
     let state_names = [own.clone()].into_iter().chain(states).collect();
-    let (signature, names, locals) = (&context.shapes.functions[func], SecondaryMap::new(), Names::default());
+    let (signature, names, locals) = (&context.shapes.functions[func], FxHashMap::default(), Names::default());
     let mut printer = Printer {
         context,
         function,
@@ -39,6 +39,7 @@ pub fn print(context: &Context, func: FuncId, globals: &mut Names, items: &mut V
         context.rows.get(&func).into_iter().flatten().map(|&effect| context.source.effects[effect].name.clone());
     let row = applied("", " ! <", effects, ">");
     for (index, (block, needs)) in layout.states.iter().enumerate() {
+        (printer.names, printer.locals) = Default::default();
         let params = function.blocks[*block].params.iter().chain(needs);
         let params: Vec<_> = params
             .map(|&var| format!("{}: {}", printer.name(var), context.declarations.type_of(signature.vars[var])))
@@ -64,17 +65,15 @@ pub struct Printer<'a> {
     state_names: Vec<String>,
     globals: &'a Names,
     locals: Names,
-    names: SecondaryMap<Var, String>,
+    names: FxHashMap<Var, String>,
     /// Temporaries with one use that are not written yet. Only the last may be nested, so order is kept.
     pub pending: Vec<(Var, Printed)>,
 }
 
 impl Printer<'_> {
     pub fn name(&mut self, var: Var) -> String {
-        if self.names[var].is_empty() {
-            self.names[var] = self.locals.local(self.context.program.text(self.function.vars[var]), "v", self.globals);
-        }
-        self.names[var].clone()
+        let hint = self.context.program.text(self.function.vars[var]);
+        self.names.entry(var).or_insert_with(|| self.locals.local(hint, "v", self.globals)).clone()
     }
 
     fn binder(&mut self, var: Var) -> String {
@@ -99,13 +98,14 @@ impl Printer<'_> {
     /// Adds the statements and the final expression. A jump to `join` gives its arguments as the value.
     fn block(&mut self, id: BlockId, join: Option<BlockId>, lines: &mut Vec<String>) {
         let block = &self.function.blocks[id];
+        let handed_on =
+            block.stmts.last().map(|last| last.var).filter(|_| matches!(block.end, End::Return(_) | End::Jump(..)));
         for stmt in &block.stmts {
+            let is_temporary = self.function.vars[stmt.var] == Text::EMPTY || handed_on == Some(stmt.var);
             let value = self.expr(&stmt.expr, self.signature.vars[stmt.var]);
             match self.layout.uses[stmt.var] {
                 0 => self.line(format!("{};", value.text), lines),
-                1 if self.function.vars[stmt.var] == Text::EMPTY && value.depth < MAX_EXPRESSION_DEPTH => {
-                    self.pending.push((stmt.var, value))
-                }
+                1 if is_temporary && value.depth < MAX_EXPRESSION_DEPTH => self.pending.push((stmt.var, value)),
                 _ => {
                     self.pending.push((stmt.var, value));
                     self.flush(lines);
