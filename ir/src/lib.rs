@@ -4,6 +4,7 @@ pub mod builtin;
 pub mod check;
 pub mod core;
 pub mod failure;
+pub mod format;
 pub mod interpret;
 pub mod laws;
 pub mod graph;

@@ -6,7 +6,7 @@ use super::body::Body;
 use super::context::Context;
 use super::finish::Obligation;
 use super::signature::OMITTED_ROW;
-use super::table::Ty;
+use super::table::{Head, Ty};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
 use crate::typed::{Generic, HandlerId, OpId};
@@ -14,30 +14,25 @@ use rustc_hash::FxHashMap;
 
 /// Why a row must be algebraic.
 pub enum Reason {
-    /// Its operations pass this handler, which matters only if the handler cannot forward.
-    Passes(HandlerId),
+    /// The operations of the code at this place pass this handler, which matters only if the handler cannot forward.
+    Passes(HandlerId, Span),
     Where {
         item: String,
         variable: String,
     },
 }
 
-enum Obstacle {
-    Scoped(OpId),
+pub enum Obstacle {
+    /// With the place where it is performed, if that is in sight.
+    Scoped(OpId, Option<Span>),
     Variable(String),
 }
 
 /// A row that is not algebraic, where one may be needed.
 pub struct Demand {
-    span: Span,
-    reason: Reason,
-    obstacle: Obstacle,
-}
-
-impl Demand {
-    pub fn new(span: Span, reason: Reason, scoped: Option<OpId>, variable: Option<String>) -> Option<Self> {
-        Some(Self { span, reason, obstacle: scoped.map(Obstacle::Scoped).or(variable.map(Obstacle::Variable))? })
-    }
+    pub span: Span,
+    pub reason: Reason,
+    pub obstacle: Obstacle,
 }
 
 /// The handlers that cannot forward, each with a clause that is not direct. An indexed handler needs none.
@@ -50,6 +45,27 @@ impl Body<'_, '_> {
             let reason = Reason::Where { item: item.to_owned(), variable: generics[index as usize].name.clone() };
             self.obligations.push(Obligation::Algebraic(args[index as usize], span, reason));
         }
+    }
+
+    /// Records what keeps `row` from being algebraic. `is_algebraic` tells it of the item's own variables.
+    pub fn settle_demand(&mut self, row: Ty, span: Span, reason: Reason, is_algebraic: impl Fn(u32) -> bool) {
+        let scoped =
+            self.table.effects(row).into_iter().find_map(|effect| Some((effect, *self.cx.scoped_ops.get(&effect)?)));
+        let tail = self.table.tail(row);
+        let obstacle = match (scoped, self.table.head(tail)) {
+            (Some((effect, first)), _) => {
+                let within = if let Reason::Passes(_, body) = reason { body } else { span };
+                match self.scoped_uses.range((effect, within.start)..(effect, within.end)).next() {
+                    Some((_, &(op, performed))) => Obstacle::Scoped(op, Some(performed)),
+                    None => Obstacle::Scoped(first, None),
+                }
+            }
+            (None, Some(Head::RowParam(index))) if !is_algebraic(index) => {
+                Obstacle::Variable(self.rigid_names[index as usize].clone())
+            }
+            _ => return,
+        };
+        self.cx.demands.push(Demand { span, reason, obstacle });
     }
 }
 
@@ -66,7 +82,7 @@ impl Context<'_> {
 
     fn unmet(&self, demand: &Demand, barriers: &Barriers) -> Option<Diagnostic> {
         let (obstacle, way_out) = match &demand.obstacle {
-            &Obstacle::Scoped(op) => {
+            &Obstacle::Scoped(op, _) => {
                 let (op, effect) = (&self.ops[op].name, &self.effects[self.ops[op].effect].name);
                 let way_out = format!(
                     "handle `{effect}` further inside, or hide it with `mask[{effect}] {{ … }}` or in a function with a closed row"
@@ -82,12 +98,22 @@ impl Context<'_> {
                 format!("add `where {name}: algebraic` to this item's signature"),
             ),
         };
-        let error = |message| Diagnostic::new(Kind::CannotForward, demand.span, message).note(way_out);
+        let error = |message| {
+            let error = Diagnostic::new(Kind::CannotForward, demand.span, message).note(way_out);
+            match demand.obstacle {
+                Obstacle::Scoped(_, Some(performed)) => error.label(performed, "this operation would have to pass it"),
+                Obstacle::Scoped(op, None) => error.label(
+                    self.effects[self.ops[op].effect].span,
+                    "the row holds this effect, so its operations may pass",
+                ),
+                Obstacle::Variable(_) => error,
+            }
+        };
         Some(match &demand.reason {
             Reason::Where { item, variable } => {
-                error(format!("`{item}` says `where {variable}: algebraic`, so it cannot run among {obstacle}"))
+                error(format!("`{item}` says `where {variable}: algebraic`, which rules out {obstacle}"))
             }
-            Reason::Passes(handler) => {
+            Reason::Passes(handler, _) => {
                 let culprit = barriers.get(handler)?;
                 let signature = &self.handlers[*handler];
                 let name = &signature.syntax.name;

@@ -11,9 +11,10 @@ use crate::diagnostic::{Diagnostic, Kind};
 use crate::limits;
 use crate::source::Span;
 use crate::syntax::ast;
-use crate::typed::{EffectId, Expr, ExprKind, Generic, Local, LocalId, Locals, Prelude, Type};
+use crate::typed::{EffectId, Expr, ExprKind, Generic, Local, LocalId, Locals, OpId, Prelude, Type};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeMap;
 
 pub struct Body<'c, 'a> {
     pub cx: &'c mut Context<'a>,
@@ -33,6 +34,8 @@ pub struct Body<'c, 'a> {
     /// The effects that have been reported as missing from the row at a place.
     pub reported_effects: FxHashSet<(Option<EffectId>, Span)>,
     pub unknown_names: FxHashSet<&'a str>,
+    /// The scoped operations that the item names, by their effects and offsets.
+    pub scoped_uses: BTreeMap<(EffectId, u32), (OpId, Span)>,
     pub obligations: Vec<Obligation>,
     has_reported_overflow: bool,
 }
@@ -70,6 +73,7 @@ impl<'c, 'a> Body<'c, 'a> {
             frames: Vec::new(),
             reported_effects: FxHashSet::default(),
             unknown_names: FxHashSet::default(),
+            scoped_uses: BTreeMap::new(),
             obligations: Vec::new(),
             has_reported_overflow: false,
         };

@@ -48,7 +48,12 @@ impl<'a> Body<'_, 'a> {
                 let ty = self.table.instantiate_function(&signature.ty, &args);
                 Some((ExprKind::Function(id, args.iter().map(|arg| arg.pending()).collect()), ty))
             }
-            Def::Op(op) => Some((ExprKind::Op(op), self.operation_type(op))),
+            Def::Op(op) => {
+                if self.cx.ops[op].result.is_none() {
+                    self.scoped_uses.insert((self.cx.ops[op].effect, span.start), (op, span));
+                }
+                Some((ExprKind::Op(op), self.operation_type(op)))
+            }
             Def::Builtin(builtin) => {
                 let (generics, ty) = &*self.cx.builtin(builtin);
                 let args = self.table.fresh_for(generics);

@@ -44,10 +44,11 @@ impl<'a> Context<'a> {
         self.find_function_holders();
     }
 
-    fn define(&mut self, space: Space, name: &'a ast::Name, def: Def<'a>) {
+    fn define(&mut self, space: Space, name: &'a ast::Name, mut def: Def<'a>) {
         let text = &*name.text;
         let is_built_in = text == "Console" || PRIMITIVES.iter().any(|primitive| primitive.0 == text);
         if matches!(space, Space::Type | Space::Effect) && is_built_in && name.span.file != self.modules.prelude {
+            def = Def::Broken;
             self.report(Diagnostic::new(
                 Kind::Declaration,
                 name.span,

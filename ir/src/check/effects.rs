@@ -4,6 +4,7 @@ use super::algebraic::Reason;
 use super::body::{Body, typed};
 use super::finish::Obligation;
 use super::names::{Def, Space};
+use super::signature::OMITTED_ROW;
 use super::table::{Head, Ty};
 use super::unify::Conflict;
 use crate::diagnostic::{Diagnostic, Kind};
@@ -90,6 +91,10 @@ impl<'a> Body<'_, 'a> {
             Owner::Function(function) => {
                 (format!("the row of `{function}`"), format!("`{function}` has the row `{allowed}`"))
             }
+            Owner::Clauses(handler) if allowed == OMITTED_ROW => (
+                format!("the row of `{handler}`, as in `! <{name} | e>`"),
+                format!("`{handler}` omits its row, so its clauses must work under any row `{OMITTED_ROW}`"),
+            ),
             Owner::Clauses(handler) => {
                 (format!("the row of `{handler}`"), format!("the clauses of `{handler}` have the row `{allowed}`"))
             }
@@ -181,7 +186,7 @@ impl<'a> Body<'_, 'a> {
         self.perform(outside, used.span, || format!("`{name}`"));
         self.demand_algebraic(name, &signature.algebraic, &signature.generics, &args, used.span);
         if let Some(&tail) = signature.row.tail.and_then(|tail| args.get(tail as usize)) {
-            self.obligations.push(Obligation::Algebraic(tail, used.span, Reason::Passes(handler)));
+            self.obligations.push(Obligation::Algebraic(tail, used.span, Reason::Passes(handler, body.span)));
         }
 
         let (input, output) = (self.table.instantiate(&part.input, &args), self.table.instantiate(&part.output, &args));

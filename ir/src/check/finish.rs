@@ -1,6 +1,6 @@
 //! Ends the inference of an item: checks what had to wait for its types, and writes those into its tree.
 
-use super::algebraic::{Demand, Reason};
+use super::algebraic::Reason;
 use super::body::Body;
 use super::coverage::{OutOfSteps, uncovered};
 use super::table::{Head, Node, Table, Ty};
@@ -126,18 +126,7 @@ impl Body<'_, '_> {
                     let ty = types.solve(&mut self.table, ty, span);
                     self.check_coverage(&patterns, &ty, span, has_guards);
                 }
-                Obligation::Algebraic(row, span, reason) => {
-                    let scoped =
-                        self.table.effects(row).iter().find_map(|effect| self.cx.scoped_ops.get(effect).copied());
-                    let tail = self.table.tail(row);
-                    let variable = match self.table.head(tail) {
-                        Some(Head::RowParam(index)) if !algebraic(index) => {
-                            Some(self.rigid_names[index as usize].clone())
-                        }
-                        _ => None,
-                    };
-                    self.cx.demands.extend(Demand::new(span, reason, scoped, variable));
-                }
+                Obligation::Algebraic(row, span, reason) => self.settle_demand(row, span, reason, &algebraic),
                 _ => {}
             }
         }

@@ -1,6 +1,6 @@
 //! Checks a handler's clauses.
 
-use super::algebraic::{Barriers, Demand, Reason};
+use super::algebraic::{Barriers, Demand, Obstacle, Reason};
 use super::body::Body;
 use super::context::Context;
 use super::effects::{Frame, Owner};
@@ -52,9 +52,13 @@ pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers
     if is_barrier {
         barriers.insert(id, not_direct.filter(|_| !signature.is_indexed()));
         let scoped = signature.row.labels.iter().find_map(|label| body.cx.scoped_ops.get(&label.effect).copied());
-        body.cx
-            .demands
-            .extend(syntax.row.as_ref().and_then(|row| Demand::new(row.span, Reason::Passes(id), scoped, None)));
+        body.cx.demands.extend(syntax.row.as_ref().and_then(|row| {
+            Some(Demand {
+                span: row.span,
+                reason: Reason::Passes(id, row.span),
+                obstacle: Obstacle::Scoped(scoped?, None),
+            })
+        }));
     }
     let exprs = endo.iter_mut().chain(&mut base).flat_map(|part| &mut part.clauses).map(|clause| &mut clause.body);
     let algebraic = |index| signature.algebraic.contains(&index) || is_barrier && signature.row.tail == Some(index);

@@ -45,7 +45,7 @@ pub enum Def<'a> {
     Function(&'a ast::Function),
     Handler(&'a ast::Handler),
     Law,
-    /// One of several definitions of a name, which has been reported.
+    /// A definition that is not allowed, which has been reported.
     Broken,
 }
 

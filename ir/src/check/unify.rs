@@ -182,7 +182,7 @@ impl Table {
     /// Unifies the type of a value with the one that is expected of it. A function's closed row may widen.
     pub fn coerce(&mut self, found: Ty, expected: Ty) -> Unified {
         match self.as_function(found) {
-            Some((params, result, row)) if self.is_closed(row) => {
+            Some((params, result, row)) if self.find(found) != self.find(expected) && self.is_closed(row) => {
                 let wider = self.variable(true);
                 let widened = self.function(&params, result, wider);
                 let outcome = self.unify(widened, expected);

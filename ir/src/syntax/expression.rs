@@ -3,7 +3,7 @@
 use super::ast::{Arm, Expr, ExprKind, Lambda, Stmt, Use};
 use super::parser::{Parse, Parser};
 use super::pattern::binding;
-use super::token::TokenKind as T;
+use super::token::{Role, TokenKind as T};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
 use crate::typed::{BinaryOp, UnaryOp};
@@ -49,6 +49,7 @@ impl Parser<'_> {
                 let error = Diagnostic::new(Kind::Syntax, self.span(), "comparisons do not chain");
                 return Err(self.fail(error.note("join two with `&&`, or put one in parentheses")));
             }
+            self.mark(Role::Infix);
             self.advance();
             let right = self.nested(|parser| parser.operators(precedence + 1))?;
             self.link()?;
@@ -60,6 +61,7 @@ impl Parser<'_> {
     fn operand(&mut self) -> Parse<Expr> {
         let start = self.span();
         if matches!(self.peek(), T::Minus | T::Bang) && !self.at_literal() {
+            self.mark(Role::Prefix);
             let operator = if self.advance().kind == T::Minus { UnaryOp::Negate } else { UnaryOp::Not };
             let operand = self.nested(Self::operand)?;
             return Ok(self.node(start, ExprKind::Unary(operator, Box::new(operand))));
@@ -78,7 +80,7 @@ impl Parser<'_> {
         let kind = match self.peek() {
             T::Lower => ExprKind::Variable(self.advance().text(self.text).into()),
             T::Upper => ExprKind::Ctor(self.advance().text(self.text).into()),
-            T::OpenParen => match <[Expr; 1]>::try_from(self.parenthesised(Self::expression)?) {
+            T::OpenParen => match <[Expr; 1]>::try_from(self.grouped(Self::expression)?) {
                 Ok([grouped]) => return Ok(grouped),
                 Err(items) => ExprKind::Tuple(items),
             },
@@ -100,10 +102,12 @@ impl Parser<'_> {
 
     fn lambda(&mut self) -> Parse<ExprKind> {
         let mut params = Vec::new();
-        if self.advance().kind == T::Bar {
+        if !self.eat(T::BarBar) {
+            self.mark(Role::Prefix);
+            self.advance();
             params =
                 self.separated(&[T::Bar, T::BarBar], |parser| Ok((parser.pattern()?, parser.type_after(T::Colon)?)))?;
-            if !self.split(T::BarBar, T::Bar, T::Bar) {
+            if !self.eat_closing_sign(T::BarBar, T::Bar, T::Bar) {
                 return Err(self.expected("`,` or `|`"));
             }
         }
@@ -148,6 +152,7 @@ impl Parser<'_> {
         self.expect(T::OpenBrace)?;
         let mut cases = Vec::new();
         while !self.eat_closing_brace(opening)? {
+            self.mark(Role::First);
             let head = head(self)?;
             self.expect(T::FatArrow)?;
             let is_braced = self.at_braced();
@@ -181,6 +186,7 @@ impl Parser<'_> {
         let start = self.span();
         self.advance();
         let mut body = self.expression()?;
+        self.mark(Role::Infix);
         self.expect(T::With)?;
         loop {
             let handler = self.name(T::Lower, "a handler's name")?;
@@ -188,7 +194,7 @@ impl Parser<'_> {
             let used = Use { span: self.since(handler.span), handler, args };
             self.link()?;
             body = self.node(start, ExprKind::Handle(Box::new(body), Box::new(used)));
-            if !self.eat(T::Pipe) {
+            if !self.eat_infix(T::Pipe) {
                 return Ok(body);
             }
         }
@@ -211,6 +217,7 @@ impl Parser<'_> {
             if self.eat(T::Semicolon) {
                 continue;
             }
+            self.mark(Role::First);
             let start = self.position;
             match self.statement(opening) {
                 Ok(Stmt::Expr(last)) if self.peek() == T::CloseBrace => result = Some(Box::new(last)),

@@ -4,7 +4,7 @@ use super::ast::{
     Clause, EffectDecl, ExprKind, Function, Handler, Import, Law, Module, Name, OpDecl, Param, Part, PartKind, TypeDecl,
 };
 use super::parser::{Failed, Parse, Parser};
-use super::token::TokenKind as T;
+use super::token::{Role, TokenKind as T};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::typed::BinaryOp;
 
@@ -14,6 +14,7 @@ impl Parser<'_> {
         while self.peek() != T::End {
             let start = self.position;
             self.item_is_lost = false;
+            self.mark(Role::First);
             if self.nested(|parser| parser.item(&mut module)).is_err() {
                 self.skip_item(start);
             }
@@ -67,12 +68,12 @@ impl Parser<'_> {
     fn type_declaration(&mut self) -> Parse<TypeDecl> {
         let (name, generics) = (self.name(T::Upper, "a type's name")?, self.generics()?);
         self.expect(T::Assign)?;
-        self.eat(T::Bar);
+        self.eat_infix(T::Bar);
         let mut ctors = Vec::new();
         loop {
             let ctor = self.name(T::Upper, "a constructor")?;
             ctors.push((ctor, if self.peek() == T::OpenParen { self.parenthesised(Self::ty)? } else { Vec::new() }));
-            if !self.eat(T::Bar) {
+            if !self.eat_infix(T::Bar) {
                 return Ok(TypeDecl { name, generics, ctors });
             }
         }
@@ -91,6 +92,7 @@ impl Parser<'_> {
     }
 
     fn operation(&mut self) -> Parse<OpDecl> {
+        self.mark(Role::First);
         let is_scoped = self.eat_word("scoped");
         if !is_scoped && !self.eat_word("op") {
             return Err(self.expected("`op`, `scoped` or `}`"));
@@ -186,6 +188,7 @@ impl Parser<'_> {
     }
 
     fn part(&mut self) -> Parse<Part> {
+        self.mark(Role::First);
         let span = self.span();
         let kind = if self.eat_word("endo") {
             PartKind::Endo(self.name(T::Lower, "a type variable")?)

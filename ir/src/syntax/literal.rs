@@ -1,7 +1,7 @@
 //! The values of literals.
 
 use super::parser::{Parse, Parser};
-use super::token::TokenKind as T;
+use super::token::{Role, TokenKind as T};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
 use crate::typed::Literal;
@@ -14,7 +14,11 @@ impl Parser<'_> {
 
     pub(super) fn literal(&mut self) -> Parse<Literal> {
         let start = self.span();
-        let is_negative = self.eat(T::Minus);
+        let is_negative = self.peek() == T::Minus;
+        if is_negative {
+            self.mark(Role::Prefix);
+            self.advance();
+        }
         match self.peek() {
             T::Number => number(self.advance().text(self.text), is_negative).map_err(|(message, note)| {
                 self.fail(Diagnostic::new(Kind::Literal, self.since(start), message).note(note))

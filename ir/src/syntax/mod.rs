@@ -11,4 +11,4 @@ pub mod token;
 mod types;
 
 pub use decode::add_file;
-pub use parser::{Parsed, parse, parse_type};
+pub use parser::{Parsed, parse, parse_roles, parse_type};

@@ -1,7 +1,7 @@
 //! The parser's cursor, its errors and its recovery from them.
 
 use super::ast::{Module, Name, Type};
-use super::token::{Token, TokenKind as T, lex};
+use super::token::{Role, Token, TokenKind as T, lex};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::limits;
 use crate::source::{FileId, Span};
@@ -16,6 +16,13 @@ pub fn parse(file: FileId, text: &str) -> Parsed {
     let mut parser = Parser::new(file, text);
     let module = parser.module();
     Parsed { module, errors: parser.errors }
+}
+
+/// What the formatter must know of the tokens at these offsets, in order, or the errors in the file.
+pub fn parse_roles(file: FileId, text: &str) -> Result<Vec<(u32, Role)>, Vec<Diagnostic>> {
+    let mut parser = Parser { roles: Some(Vec::new()), ..Parser::new(file, text) };
+    parser.module();
+    if parser.errors.is_empty() { Ok(parser.roles.unwrap_or_default()) } else { Err(parser.errors) }
 }
 
 pub fn parse_type(file: FileId, text: &str) -> Option<Type> {
@@ -33,6 +40,7 @@ pub(super) struct Parser<'a> {
     pub tokens: Vec<Token>,
     pub position: usize,
     pub errors: Vec<Diagnostic>,
+    roles: Option<Vec<(u32, Role)>>,
     /// Where the last token taken ends.
     taken_to: u32,
     nesting: u32,
@@ -55,6 +63,7 @@ impl<'a> Parser<'a> {
             tokens,
             position: 0,
             errors,
+            roles: None,
             taken_to: 0,
             nesting: 0,
             depth: 0,
@@ -88,6 +97,13 @@ impl<'a> Parser<'a> {
         Span { end: self.taken_to.max(first.start), ..first }
     }
 
+    /// Notes the role of the next token.
+    pub fn mark(&mut self, role: Role) {
+        if let Some(roles) = &mut self.roles {
+            roles.push((self.tokens[self.position].start, role));
+        }
+    }
+
     pub fn advance(&mut self) -> Token {
         let token = self.token();
         self.position += usize::from(token.kind != T::End);
@@ -103,6 +119,13 @@ impl<'a> Parser<'a> {
         found
     }
 
+    pub fn eat_infix(&mut self, kind: T) -> bool {
+        if self.peek() == kind {
+            self.mark(Role::Infix);
+        }
+        self.eat(kind)
+    }
+
     pub fn at_word(&self, word: &str) -> bool {
         self.peek() == T::Lower && self.token().text(self.text) == word
     }
@@ -111,11 +134,14 @@ impl<'a> Parser<'a> {
         self.at_word(word) && self.eat(T::Lower)
     }
 
-    /// Makes two tokens of one, where the grammar wants its first character alone, as in `|a||b| a` or `! <E>= f`.
-    pub fn split(&mut self, whole: T, first: T, second: T) -> bool {
+    /// Takes the sign `first` that ends a row or a lambda's parameters. It may be half of the token `whole`, as in
+    /// `|a||b| a` or `! <E>= f`.
+    pub fn eat_closing_sign(&mut self, whole: T, first: T, second: T) -> bool {
+        self.mark(Role::Suffix);
         if self.peek() != whole {
             return self.eat(first);
         }
+        self.mark(Role::Split(first, second));
         let token = &mut self.tokens[self.position];
         *token = Token { kind: second, start: token.start + 1, end: token.end };
         self.taken_to = token.start;
@@ -170,6 +196,12 @@ impl<'a> Parser<'a> {
 
     pub fn parenthesised<V>(&mut self, item: impl FnMut(&mut Self) -> Parse<V>) -> Parse<Vec<V>> {
         self.list(T::OpenParen, T::CloseParen, item)
+    }
+
+    /// A tuple, or one item in parentheses.
+    pub fn grouped<V>(&mut self, item: impl FnMut(&mut Self) -> Parse<V>) -> Parse<Vec<V>> {
+        self.mark(Role::Prefix);
+        self.parenthesised(item)
     }
 
     pub fn close_list(&mut self, opening: Span, close: T) -> Parse<()> {
@@ -241,6 +273,7 @@ impl<'a> Parser<'a> {
         let text = self.token().text(self.text);
         let found = match self.peek() {
             T::Invalid => return self.invalid_token(),
+            T::Slash if self.ahead(1) == T::Star => "`/*`, but a comment starts with `//`".to_owned(),
             T::End => "the end of the file".to_owned(),
             T::String => "a string".to_owned(),
             _ => format!("`{text}`"),
@@ -260,6 +293,10 @@ impl<'a> Parser<'a> {
         let named = |what| format!("unexpected {what} `{character}` (U+{:04X})", character as u32);
         let unseen = |what| format!("unexpected {what} character U+{:04X}", character as u32);
         let (message, note) = match character {
+            '"' if self.token().text(self.text).lines().next().is_some_and(|line| line.contains(['“', '”'])) => (
+                "this string is never closed".to_owned(),
+                Some("a typographic quote does not end a string: write `\"`"),
+            ),
             '"' => ("this string is never closed".to_owned(), Some("end it with `\"`")),
             '“' | '”' | '„' | '‘' | '’' | '«' | '»' => {
                 (named("typographic quote"), Some("write strings in plain quotes: `\"`"))

@@ -2,7 +2,7 @@
 
 use super::ast::{Name, Pattern, PatternKind};
 use super::parser::{Parse, Parser};
-use super::token::TokenKind as T;
+use super::token::{Role, TokenKind as T};
 
 pub(super) fn binding(name: Name) -> Pattern {
     let kind = if &*name.text == "_" { PatternKind::Wildcard } else { PatternKind::Bind(name.text) };
@@ -20,7 +20,7 @@ impl Parser<'_> {
                     let has_fields = parser.peek() == T::OpenParen;
                     PatternKind::Ctor(name, if has_fields { parser.parenthesised(Self::pattern)? } else { Vec::new() })
                 }
-                T::OpenParen => match <[Pattern; 1]>::try_from(parser.parenthesised(Self::pattern)?) {
+                T::OpenParen => match <[Pattern; 1]>::try_from(parser.grouped(Self::pattern)?) {
                     Ok([grouped]) => return Ok(grouped),
                     Err(items) => PatternKind::Tuple(items),
                 },
@@ -39,6 +39,7 @@ impl Parser<'_> {
     /// `[items, ..tail]`
     pub(super) fn list_syntax<V>(&mut self, item: fn(&mut Self) -> Parse<V>) -> Parse<(Vec<V>, Option<Box<V>>)> {
         let opening = self.span();
+        self.mark(Role::Prefix);
         self.advance();
         let items = self.separated(&[T::CloseBracket, T::DotDot], item)?;
         if !self.eat(T::DotDot) {

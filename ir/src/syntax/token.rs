@@ -51,6 +51,21 @@ impl TokenKind {
     }
 }
 
+/// What only the parser can tell of a token.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// The first token of an item, operation, part, clause, arm or statement.
+    First,
+    /// Belongs to what follows: a sign, a lambda's first bar, a row's `<`, or the bracket of a tuple or list.
+    Prefix,
+    /// Belongs to what precedes: a lambda's second bar, or a row's `>`.
+    Suffix,
+    /// Stands between two operands, handlers or constructors.
+    Infix,
+    /// Is really these two tokens.
+    Split(TokenKind, TokenKind),
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Token {
     pub kind: TokenKind,

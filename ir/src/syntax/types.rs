@@ -2,7 +2,7 @@
 
 use super::ast::{Applied, Row, Type, TypeKind};
 use super::parser::{Parse, Parser};
-use super::token::TokenKind as T;
+use super::token::{Role, TokenKind as T};
 
 impl Parser<'_> {
     pub(super) fn ty(&mut self) -> Parse<Type> {
@@ -10,7 +10,7 @@ impl Parser<'_> {
             let start = parser.span();
             let kind = match parser.peek() {
                 T::Lower => TypeKind::Variable(parser.name(T::Lower, "a type")?),
-                T::OpenParen => match <[Type; 1]>::try_from(parser.parenthesised(Self::ty)?) {
+                T::OpenParen => match <[Type; 1]>::try_from(parser.grouped(Self::ty)?) {
                     Ok([grouped]) => return Ok(grouped),
                     Err(items) => TypeKind::Tuple(items),
                 },
@@ -58,12 +58,13 @@ impl Parser<'_> {
         if self.peek() == T::Lower {
             return Ok(Row { labels: Vec::new(), tail: Some(self.name(T::Lower, "a row")?), span: start });
         }
+        self.mark(Role::Prefix);
         if !self.eat(T::Less) {
             return Err(self.expected_with("a row", "a row looks like `<>`, `<Console>`, `<State[Int] | e>` or `e`"));
         }
         let labels = self.separated(&[T::Bar, T::Greater, T::GreaterEqual], |parser| parser.applied("an effect"))?;
         let tail = self.eat(T::Bar).then(|| self.name(T::Lower, "a row variable")).transpose()?;
-        if !self.split(T::GreaterEqual, T::Greater, T::Assign) {
+        if !self.eat_closing_sign(T::GreaterEqual, T::Greater, T::Assign) {
             return Err(self.expected("`>`"));
         }
         Ok(Row { labels, tail, span: self.since(start) })

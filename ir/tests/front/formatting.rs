@@ -1,0 +1,96 @@
+//! The formatter keeps tokens and comments, and changes nothing in its own output.
+
+use crate::programs_in;
+use effc_ir::format::format;
+use effc_ir::syntax::token::lex;
+use std::path::Path;
+
+/// The tokens, then the comments.
+fn words(text: &str) -> Vec<&str> {
+    let (tokens, comments) = lex(text);
+    tokens.iter().chain(&comments).map(|token| token.text(text).trim_end()).collect()
+}
+
+fn formatted(text: &str) -> String {
+    let once = format("main.eir", text.as_bytes()).unwrap_or_else(|found| panic!("{found}"));
+    assert_eq!(format("main.eir", once.as_bytes()).unwrap(), once);
+    once
+}
+
+#[test]
+fn every_program_keeps_its_words_however_it_is_spaced() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    let paths: Vec<_> =
+        ["tests/programs", "benches", "ir/std"].iter().flat_map(|folder| programs_in(&root.join(folder))).collect();
+    assert!(paths.len() > 100);
+    for path in paths {
+        let Ok(text) = std::fs::read_to_string(&path) else { continue };
+        if format("main.eir", text.as_bytes()).is_err() {
+            assert!(text.contains("// rejected:"), "{}", path.display());
+            continue;
+        }
+        let tokens: Vec<_> = lex(&text).0.iter().map(|token| token.text(&text)).collect();
+        for spaced in [tokens.join(" "), tokens.join("\n"), tokens.join(" // note\n"), text.clone()] {
+            assert_eq!(words(&formatted(&spaced)), words(&spaced), "{}", path.display());
+        }
+    }
+}
+
+#[test]
+fn spacing_and_indentation_are_set() {
+    let untidy = "
+
+// A list.
+import  std . state   type T[a]=|A|B(a , fn( a )->a!<State[a]|e>)
+fn   f( x:Int )->Int!< >
+{
+        let g=|a,b|-a*( b+ -1 ) ;   // why
+
+
+\tmatch [ x , .. [ ] ]{[]=>0 ,
+  [_,..rest]   =>  g (x,1)
+      // none left
+  }
+}";
+    let tidy = "// A list.
+import std.state
+
+type T[a] = | A | B(a, fn(a) -> a ! <State[a] | e>)
+fn f(x: Int) -> Int ! <> {
+  let g = |a, b| -a * (b + -1);   // why
+
+  match [x, ..[]] {
+    []          => 0,
+    [_, ..rest] => g(x, 1)
+    // none left
+  }
+}
+";
+    assert_eq!(formatted(untidy), tidy);
+}
+
+#[test]
+fn long_lines_are_broken() {
+    let long = "a_rather_long_name_for_a_value";
+    let text = format!(
+        "fn f() {{ g({long}, {long}, {long}, {long}); if {long} {{ {long} }} else {{ {long} + {long} + {long} + {long} }} }}"
+    );
+    let tidy = format!(
+        "fn f() {{\n  g(\n    {long}, {long}, {long},\n    {long}\n  );\n  if {long} {{\n    {long}\n  }} else {{\n    {long} + {long} + {long}\n      + {long}\n  }}\n}}\n"
+    );
+    assert_eq!(formatted(&text), tidy);
+}
+
+#[test]
+fn two_signs_that_were_one_token_come_apart() {
+    assert_eq!(
+        formatted("fn f() { let g: fn() ! <>=|a||b| a; | | 1 }"),
+        "fn f() { let g: fn() ! <> = |a| |b| a; | | 1 }\n"
+    );
+}
+
+#[test]
+fn a_syntax_error_is_reported_and_a_type_error_is_not() {
+    assert!(format("main.eir", b"fn f( {").unwrap_err().to_string().contains("expected a parameter"));
+    assert_eq!(formatted("fn f()->Int{unknown}"), "fn f() -> Int { unknown }\n");
+}

@@ -1,0 +1,78 @@
+//! Which names a file sees, and how much of the standard modules a program pays for.
+
+use crate::{check_files, kinds};
+use effc_ir::check::{NoFiles, Options, check, check_text};
+use effc_ir::diagnostic::Kind;
+use effc_ir::standard::MODULES;
+
+fn all_imports() -> String {
+    MODULES.iter().map(|(name, _)| format!("import {name}\n")).collect()
+}
+
+#[test]
+fn the_standard_modules_check_in_full() {
+    let options = Options { whole_standard_modules: true };
+    let program =
+        check("main.eir", all_imports().as_bytes(), &mut NoFiles, options).unwrap_or_else(|found| panic!("{found}"));
+    assert!(program.functions.values().any(|function| function.name == "flat_map"));
+}
+
+#[test]
+fn only_the_standard_items_that_are_reached_are_checked() {
+    let program = check_text(&(all_imports() + "fn main() -> Int { abs(-1) }")).unwrap();
+    assert_eq!(program.functions.values().map(|function| &function.name).collect::<Vec<_>>(), ["main", "abs"]);
+    assert_eq!((program.handlers.len(), program.laws.len()), (0, 0));
+}
+
+#[test]
+fn two_paths_to_one_file_load_it_once() {
+    let files = [
+        ("main", r#"import "left" import "right" import "base" import "base" fn main() -> T { right(left()) }"#),
+        ("left", r#"import "base" fn left() -> T { T }"#),
+        ("right", r#"import "base" fn right(t: T) -> T { t }"#),
+        ("base", "type T = T fn main() {}"),
+    ];
+    let program = check_files(&files).unwrap();
+    assert_eq!(program.types.values().filter(|decl| decl.name == "T").count(), 1);
+}
+
+#[test]
+fn what_an_import_imports_gives_way_to_all_else() {
+    let files = [
+        ("main", r#"import "lib" fn get() -> Str { "" } fn main() -> (Str, Int, Int) { (get(), abs(1), deep()) }"#),
+        ("lib", r#"import std.state import "inner" fn read() -> Int ! <State[Int]> { get() }"#),
+        ("inner", "fn abs() {} fn deep() -> Int { 1 }"),
+    ];
+    assert_eq!(kinds(&check_files(&files)), []);
+}
+
+#[test]
+fn own_names_shadow_a_standard_module_s() {
+    assert_eq!(
+        kinds(&check_text("import std.state effect State { op get() -> Str } fn f() -> Str ! <State> { get() }")),
+        []
+    );
+}
+
+#[test]
+fn a_file_does_not_see_its_importer() {
+    let files = [("main", r#"import "lib" fn mine() {}"#), ("lib", "fn theirs() { mine() }")];
+    assert_eq!(kinds(&check_files(&files)), [Kind::UnknownName]);
+}
+
+#[test]
+fn only_standard_modules_have_private_names() {
+    assert_eq!(kinds(&check_text("fn f() -> List[Int] { _reverse_onto([], []) }")), [Kind::UnknownName]);
+    assert_eq!(kinds(&check_files(&[("main", r#"import "lib" fn f() { _g() }"#), ("lib", "fn _g() {}")])), []);
+}
+
+#[test]
+fn two_files_may_not_define_one_name() {
+    let files = [("main", r#"import "a" import "b""#), ("a", "type T = A"), ("b", "type T = B")];
+    assert_eq!(kinds(&check_files(&files)), [Kind::ImportClash]);
+}
+
+#[test]
+fn a_file_may_not_import_itself() {
+    assert_eq!(kinds(&check_files(&[("main", r#"import "main""#)])), [Kind::ImportCycle]);
+}
