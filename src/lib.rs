@@ -29,6 +29,7 @@
 pub mod cli;
 mod diagnostic;
 mod embed;
+mod explain;
 mod pipeline;
 mod source;
 mod system;

@@ -63,7 +63,7 @@ fn explain(source: &Source) -> Outcome {
     let mut pipeline = Pipeline::new();
     let (mut program, _) = load(&mut pipeline, source)?;
     let fused = pipeline.fuse(&mut program, true, &[]);
-    print(format!("{:#?}\n", fused.sites))
+    print(crate::explain::render(&program, &fused))
 }
 
 fn read(file: &Path) -> Outcome<Source> {
