@@ -24,11 +24,13 @@ fn several_files_make_one_table() -> Outcome {
 }
 
 fn json_has_both_sides() -> Outcome {
-    let rows: Value = Folder::with(&[("a.eir", COUNTER)])?.effc("bench --json a.eir 1000")?.exits(0)?.stdout.parse()?;
+    let folder = Folder::with(&[("a.eir", COUNTER)])?;
+    let rows: Value = folder.effc("bench --json a.eir 1000")?.exits(0)?.stdout.parse()?;
     let (row, fused, unfused) = (&rows[0], &rows[0]["fused"], &rows[0]["unfused"]);
     assert_eq!([&row["file"], &row["args"][0]], ["a.eir", "1000"]);
     assert_eq!([&fused["handlers_left"], &unfused["handlers_left"]], [0, 1]);
-    assert!(fused["allocations"].as_u64() < unfused["allocations"].as_u64());
+    assert_eq!(fused["allocations"], folder.effc("run --stats a.eir 1000")?.stat("allocations")?);
+    assert_eq!(unfused["allocations"], folder.effc("run --stats --no-fuse a.eir 1000")?.stat("allocations")?);
     assert!(["run_ms_min", "run_ms", "run_ms_max"].map(|name| unfused[name].as_f64().expect("a time")).is_sorted());
     Ok(())
 }

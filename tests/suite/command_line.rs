@@ -65,7 +65,7 @@ fn a_wrong_command_line_has_status_two() -> Outcome {
     let folder = Folder::with(&[("a.eir", COUNTER)])?;
     for (line, cause) in [
         ("", "Usage"),
-        ("rnu a.eir", "run"),
+        ("chek a.eir", "check"),
         ("run", "FILE"),
         ("run --fast a.eir 1", "--fast"),
         ("run --stack-limit 3x a.eir 1", "64M"),
@@ -170,11 +170,11 @@ fn fmt_rewrites_and_checks() -> Outcome {
 }
 
 fn an_executable_stands_alone() -> Outcome {
-    let greet = r#"fn depth(n: Int) -> List[Int] { if n == 0 { [] } else { reverse(depth(n - 1)) } }
+    let greet = r#"fn depth(n: Int) -> Int { if n == 0 { 2 } else { let r = depth(n - 1); r * r % 1009 } }
         fn main(n: Int) ! <Console> { println(show((read_line(), depth(n), 6 / n))) }"#;
     let folder = Folder::with(&[("a.eir", greet)])?;
     folder.shell("effc compile --stack-limit 1M -o app a.eir && rm a.eir && mkdir bin && mv app bin")?.exits(0)?;
-    folder.shell("echo hi | env -i bin/app 3")?.exits(0)?.prints("(Some(\"hi\"), [], 2)\n")?;
+    folder.shell("echo hi | env -i bin/app 3")?.exits(0)?.prints("(Some(\"hi\"), 256, 2)\n")?;
     folder.shell("bin/app 0")?.exits(1)?.complains("a.eir:2")?.complains("division by zero")?;
     folder.shell("bin/app 5000000")?.exits(1)?.complains("stack")?;
     folder.shell("bin/app")?.exits(2)?.complains("`main(n: Int)` takes 1 argument").map(drop)
