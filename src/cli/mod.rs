@@ -5,6 +5,7 @@ mod compile;
 mod console;
 mod executable;
 mod failure;
+mod fmt;
 mod options;
 mod run;
 mod signature;
@@ -44,6 +45,7 @@ fn dispatch(options: &Options) -> Outcome {
         Command::Check { file } => check(&read(file)?),
         Command::Explain { file } => explain(&read(file)?),
         Command::Bench(flags) => bench::bench(flags),
+        Command::Fmt(flags) => fmt::fmt(flags, options.style),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Options::command(), "effc", &mut script);

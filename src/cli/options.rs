@@ -82,6 +82,8 @@ pub enum Command {
     /// Time programs fused against unfused
     #[command(after_help = BENCH_EXAMPLES)]
     Bench(Bench),
+    /// Format files in place
+    Fmt(Fmt),
     /// Print a script that completes effc's commands in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -151,6 +153,16 @@ pub struct Bench {
     #[arg(required = true, trailing_var_arg = true, value_names = ["FILE", "ARG"], num_args = 1..)]
     #[arg(value_hint = ValueHint::FilePath)]
     pub programs: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Fmt {
+    /// Change nothing: list the files that are not formatted, and exit with 1 if there are any
+    #[arg(long)]
+    pub check: bool,
+    /// With `-`, standard input is formatted to standard output
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
 }
 
 #[derive(Args, Clone, Copy)]

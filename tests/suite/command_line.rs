@@ -1,8 +1,9 @@
 //! The contract of the command line: flags, arguments, statuses and formats.
 
-use crate::Outcome;
-use crate::command::Folder;
+use crate::command::{Folder, effc, run};
+use crate::{Outcome, files_under};
 use serde_json::Value;
+use std::path::Path;
 
 trials![
     everything_after_the_file_goes_to_main,
@@ -16,6 +17,7 @@ trials![
     colour_only_when_asked_or_on_a_terminal,
     help_version_and_completions,
     fmt_rewrites_and_checks,
+    the_standard_modules_and_examples_are_formatted,
     an_executable_stands_alone,
     an_executable_never_replaces_its_source,
     the_host_reads_and_writes_files,
@@ -167,6 +169,11 @@ fn fmt_rewrites_and_checks() -> Outcome {
     assert_eq!(folder.read("broken.eir")?, broken);
     folder.effc("fmt --check a.eir")?.exits(0)?.prints("")?;
     folder.effc_reading("fmt -", untidy)?.exits(0)?.prints(&folder.read("a.eir")?)?.mentions("// Kept.").map(drop)
+}
+
+fn the_standard_modules_and_examples_are_formatted() -> Outcome {
+    let files = ["ir/std", "examples"].map(|folder| files_under(Path::new(folder), "eir")).concat();
+    run(effc(["fmt", "--check"]).args(files), "")?.exits(0).map(drop)
 }
 
 fn an_executable_stands_alone() -> Outcome {

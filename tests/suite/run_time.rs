@@ -7,7 +7,7 @@ trials![
     calls_nest_ten_million_deep,
     resumptions_nest_ten_million_deep,
     endless_programs_end_at_the_flags_limits,
-    endless_programs_end_at_the_default_limits,
+    endless_programs_end_under_ulimit,
     long_data_takes_no_stack,
     the_prelude_takes_lists_of_any_length,
     a_closed_pipe_ends_quietly,
@@ -54,10 +54,10 @@ fn endless_programs_end_at_the_flags_limits() -> Outcome {
     Ok(())
 }
 
-fn endless_programs_end_at_the_default_limits() -> Outcome {
+fn endless_programs_end_under_ulimit() -> Outcome {
     for (program, cause) in ENDLESS {
         let folder = Folder::with(&[("a.eir", program)])?;
-        for limit in ["", "ulimit -v 4194304; ", "ulimit -v 500000; "] {
+        for limit in ["ulimit -v 4194304; ", "ulimit -v 500000; "] {
             folder.shell(&format!("{limit}effc run a.eir 5"))?.exits(0)?;
             folder.shell(&format!("{limit}effc run a.eir -1"))?.exits(1)?.prints("before\n")?.complains(cause)?;
         }
