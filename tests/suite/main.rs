@@ -13,6 +13,7 @@ macro_rules! trials {
 mod bench;
 mod command;
 mod command_line;
+mod counts;
 mod embedding;
 mod expectation;
 mod files;
@@ -35,6 +36,7 @@ fn main() {
         files::trials(),
         run_time::trials(),
         embedding::trials(),
+        counts::trials(),
         standard::trials(),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()

@@ -41,10 +41,13 @@ pub fn page(rows: &[Row]) -> String {
     )
 }
 
+/// A program's name spans its two lines, so the second has none.
 fn table_row(tag: &str, cells: &[impl AsRef<str>]) -> String {
-    let cells = cells.iter().enumerate().map(|(column, cell)| {
-        let class = if column < FIRST_NUMBER { "" } else { r#" class="number""# };
-        format!("<{tag}{class}>{}</{tag}>", escape(cell.as_ref()))
+    let cells = cells.iter().map(|cell| escape(cell.as_ref())).enumerate().map(|(column, text)| match column {
+        0 if text.is_empty() => text,
+        0 if tag == "td" => format!(r#"<td rowspan="2">{text}</td>"#),
+        ..FIRST_NUMBER => format!("<{tag}>{text}</{tag}>"),
+        _ => format!(r#"<{tag} class="number">{text}</{tag}>"#),
     });
     format!("<tr>{}</tr>\n", cells.collect::<String>())
 }
