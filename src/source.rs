@@ -1,8 +1,13 @@
 //! Reads source files.
 
 use effc_ir::check::Loader;
-use std::io::{self, ErrorKind};
+use effc_ir::limits;
+use std::fs::File;
+use std::io::{self, ErrorKind, Read};
 use std::path::Path;
+
+/// Room to read most programs in one call.
+const USUAL_BYTES: usize = 16 << 10;
 
 pub struct Source {
     pub name: String,
@@ -11,7 +16,14 @@ pub struct Source {
 
 impl Source {
     pub fn read(path: &Path) -> io::Result<Source> {
-        Ok(Source { name: path.display().to_string(), bytes: std::fs::read(path)? })
+        Source::from_reader(path.display().to_string(), File::open(path)?)
+    }
+
+    /// Reads just enough of an overlong or endless file for the front end to refuse it.
+    pub fn from_reader(name: String, reader: impl Read) -> io::Result<Source> {
+        let mut bytes = Vec::with_capacity(USUAL_BYTES);
+        reader.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        Ok(Source { name, bytes })
     }
 }
 
@@ -35,7 +47,6 @@ pub fn cause(error: &io::Error) -> String {
         ErrorKind::NotFound => "no such file or folder".to_owned(),
         ErrorKind::IsADirectory => "it is a folder, not a file".to_owned(),
         ErrorKind::PermissionDenied => "permission denied".to_owned(),
-        ErrorKind::InvalidData => "it is not UTF-8 text".to_owned(),
         _ => error.to_string(),
     }
 }

@@ -1,12 +1,29 @@
 //! What the operations of `Console` and `Files` do on the real system.
 
 use crate::source::cause;
-use std::io::{self, BufRead};
+use std::fs::File;
+use std::io::{self, BufRead, Read};
+
+/// A line or a file is read whole before the program's own limit on memory can refuse it.
+const MOST_BYTES: usize = 1 << 30;
+
+fn check_size(bytes: &[u8]) -> io::Result<()> {
+    if bytes.len() >= MOST_BYTES { Err(io::Error::other("it reaches the limit of 1 GiB on one text")) } else { Ok(()) }
+}
 
 /// The next line, without its `\n` or `\r\n`. Bytes that are not UTF-8 become U+FFFD.
 pub fn read_line(input: &mut impl BufRead) -> io::Result<Option<String>> {
     let mut line = Vec::new();
-    if input.read_until(b'\n', &mut line)? == 0 {
+    while line.last() != Some(&b'\n') {
+        check_size(&line)?;
+        // `read_until` would abort the process if it had to allocate and could not.
+        let room = line.len().max(128);
+        line.try_reserve(room)?;
+        if input.take(room as u64).read_until(b'\n', &mut line)? < room {
+            break;
+        }
+    }
+    if line.is_empty() {
         return Ok(None);
     }
     if line.pop_if(|last| *last == b'\n').is_some() {
@@ -16,7 +33,10 @@ pub fn read_line(input: &mut impl BufRead) -> io::Result<Option<String>> {
 }
 
 pub fn read_file(path: &str) -> Result<String, String> {
-    std::fs::read_to_string(path).map_err(|error| cause(&error))
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(MOST_BYTES as u64).read_to_end(&mut bytes));
+    read.and_then(|_| check_size(&bytes)).map_err(|error| cause(&error))?;
+    String::from_utf8(bytes).map_err(|_| "it is not UTF-8 text".to_owned())
 }
 
 pub fn write_file(path: &str, text: &str) -> Result<(), String> {

@@ -2,11 +2,10 @@
 
 use super::options::{Compile, Stage};
 use super::signature::Signature;
-use super::{Failure, Outcome, executable, load, milliseconds, print, read};
+use super::{Outcome, executable, load, milliseconds, print, read, refuse_to_overwrite_source};
 use crate::pipeline::{Built, Pipeline};
 use effc_backend::{self as backend, Target};
 use effc_ir::typed::Program;
-use std::fs::canonicalize;
 use std::mem::ManuallyDrop;
 
 pub fn compile(flags: &Compile) -> Outcome {
@@ -20,12 +19,8 @@ pub fn compile(flags: &Compile) -> Outcome {
     let fused = pipeline.fuse(&mut program, !flags.no_fuse, &[]);
     let built = ManuallyDrop::new(pipeline.build(fused, &program, false)?);
     let Some(path) = &flags.output else { return print(report(&pipeline, &built)) };
-    if let Ok(target) = canonicalize(path) {
-        let mut files = program.sources.files.values().filter(|file| !file.is_standard);
-        if files.any(|file| canonicalize(&file.name).is_ok_and(|source| source == target)) {
-            return Err(Failure::Usage(format!("the executable would overwrite the source `{}`", path.display())));
-        }
-    }
+    let files = program.sources.files.values().filter(|file| !file.is_standard);
+    refuse_to_overwrite_source(path, &files.map(|file| file.name.as_str()).collect::<Vec<_>>())?;
     executable::write(&built.module, &Signature::of(&program, main), flags.limits.native(), path)
 }
 

@@ -17,7 +17,8 @@ use effc_ir::diagnostic::{Diagnostic, Diagnostics};
 use effc_ir::typed::{FnId, Program};
 use failure::Failure;
 use options::{Command, Options, Style};
-use std::io::{self, Read, Write};
+use std::fs::canonicalize;
+use std::io::{self, Write};
 use std::path::Path;
 use std::process::exit;
 use std::time::Duration;
@@ -69,12 +70,7 @@ fn explain(source: &Source) -> Outcome {
 }
 
 fn read(file: &Path) -> Outcome<Source> {
-    let source = if file == "-" {
-        let mut bytes = Vec::new();
-        io::stdin().read_to_end(&mut bytes).map(|_| Source { name: "<stdin>".to_owned(), bytes })
-    } else {
-        Source::read(file)
-    };
+    let source = if file == "-" { Source::from_reader("<stdin>".to_owned(), io::stdin()) } else { Source::read(file) };
     source.map_err(|error| Failure::file("read", file, &error))
 }
 
@@ -90,6 +86,16 @@ fn load(pipeline: &mut Pipeline, source: &Source) -> Outcome<(Program, FnId)> {
 fn no_main(program: Program) -> Failure {
     let error = Diagnostic::no_main(&program.sources);
     Diagnostics::new(program.sources, vec![error]).into()
+}
+
+/// A slip in the order of arguments must not cost a program.
+fn refuse_to_overwrite_source(output: &Path, sources: &[&str]) -> Outcome {
+    let Ok(target) = canonicalize(output) else { return Ok(()) };
+    let is_source = |name: &&str| canonicalize(name).is_ok_and(|source| source == target);
+    if output.extension().is_some_and(|it| it == "eir") || sources.iter().any(is_source) {
+        return Err(Failure::Usage(format!("the output would overwrite the program `{}`", output.display())));
+    }
+    Ok(())
 }
 
 fn print(text: impl AsRef<[u8]>) -> Outcome {

@@ -7,6 +7,7 @@ use serde_json::Value;
 
 trials![
     several_files_make_one_table,
+    a_terminal_shows_progress,
     json_has_both_sides,
     every_run_reads_the_same_input,
     runs_that_fail_or_differ_are_errors,
@@ -21,6 +22,16 @@ fn several_files_make_one_table() -> Outcome {
     output.exits(0)?.mentions("speed-up")?.mentions("a.eir -3 ")?.mentions("b.eir a.eir ")?.mentions("a.eir 7 ")?;
     assert_eq!((output.stdout.lines().count(), output.stdout.contains("printed"), &*output.stderr), (7, false, ""));
     folder.effc("bench a.eir 1 2")?.exits(2)?.complains("takes 1 argument, but 2 were given").map(drop)
+}
+
+fn a_terminal_shows_progress() -> Outcome {
+    if cfg!(target_os = "linux") {
+        let script = r#"TERM=xterm script -qc "'$0' bench --runs 1 a.eir 5" /dev/null"#;
+        Folder::with(&[("a.eir", COUNTER)])?
+            .shell(script)?
+            .mentions("[##########..........] 1/1 a.eir\r\x1b[Kprogram")?;
+    }
+    Ok(())
 }
 
 fn json_has_both_sides() -> Outcome {

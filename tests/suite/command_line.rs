@@ -19,8 +19,9 @@ trials![
     fmt_rewrites_and_checks,
     the_standard_modules_and_examples_are_formatted,
     an_executable_stands_alone,
-    an_executable_never_replaces_its_source,
+    output_never_replaces_a_program,
     the_host_reads_and_writes_files,
+    lines_may_have_any_length,
     lines_are_read_as_people_write_them,
 ];
 
@@ -187,10 +188,14 @@ fn an_executable_stands_alone() -> Outcome {
     folder.shell("bin/app")?.exits(2)?.complains("`main(n: Int)` takes 1 argument").map(drop)
 }
 
-fn an_executable_never_replaces_its_source() -> Outcome {
+fn output_never_replaces_a_program() -> Outcome {
     let folder = Folder::with(&[("a.eir", COUNTER)])?;
     folder.effc("compile -o ./a.eir a.eir")?.exits(2)?.complains("overwrite")?;
-    assert_eq!(folder.read("a.eir")?, COUNTER);
+    folder.write("b", COUNTER)?;
+    for line in ["compile -o a.eir b", "compile -o b b", "bench --html a.eir b 1", "bench --html b b 1"] {
+        folder.effc(line)?.exits(2)?.complains("overwrite")?;
+    }
+    assert_eq!([folder.read("a.eir")?, folder.read("b")?], [COUNTER; 2]);
     folder.effc("compile -o none/app a.eir")?.exits(2)?.complains("cannot write `none/app`").map(drop)
 }
 
@@ -207,6 +212,12 @@ fn the_host_reads_and_writes_files() -> Outcome {
     }
     assert_eq!(folder.read("notes")?, "é!!!");
     Ok(())
+}
+
+fn lines_may_have_any_length() -> Outcome {
+    let cat = "fn main() ! <Console> { match read_line() { Some(line) => { println(line); main() } None => () } }";
+    let text: String = (0..600).chain([100_000]).map(|length| "x".repeat(length) + "\n").collect();
+    Folder::with(&[("a.eir", cat)])?.effc_reading("run a.eir", &text)?.prints(&text).map(drop)
 }
 
 fn lines_are_read_as_people_write_them() -> Outcome {

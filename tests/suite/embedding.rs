@@ -16,6 +16,7 @@ trials![
     a_panic_in_a_closure_comes_out_of_the_call,
     a_closure_may_call_the_module_again,
     threads_share_a_module,
+    dropping_a_module_frees_its_code,
     files_import_and_text_does_not,
 ];
 
@@ -166,6 +167,23 @@ fn threads_share_a_module() -> Outcome {
             });
         }
     });
+    Ok(())
+}
+
+fn dropping_a_module_frees_its_code() -> Outcome {
+    if !cfg!(target_os = "linux") {
+        return Ok(());
+    }
+    let executable_bytes = || -> Outcome<u64> {
+        let maps = std::fs::read_to_string("/proc/self/maps")?;
+        let ranges = maps.lines().filter_map(|line| line.split_once(" r-xp ")?.0.split_once('-'));
+        ranges.map(|(start, end)| Ok(u64::from_str_radix(end, 16)? - u64::from_str_radix(start, 16)?)).sum()
+    };
+    let modules: Vec<_> = (0..100).map(|_| Module::compile("a.eir", "fn f() {}", &["f"])).collect();
+    let before = executable_bytes()?;
+    drop(modules);
+    // Each held a page. The margin is for the modules that other tests compile meanwhile.
+    assert!(executable_bytes()? + 50 * 4096 <= before);
     Ok(())
 }
 

@@ -40,6 +40,7 @@ fn what_is_no_program_is_named() -> Outcome {
         ("empty.eir", "is empty"),
         ("missing.eir", "no such file"),
         ("folder", "it is a folder"),
+        ("/dev/zero", "limit of 32 MiB"),
         ("quotes.eir", "typographic quote"),
     ] {
         for command in ["run", "check", "compile", "explain", "bench"] {

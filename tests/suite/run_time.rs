@@ -10,6 +10,7 @@ trials![
     endless_programs_end_under_ulimit,
     long_data_takes_no_stack,
     the_prelude_takes_lists_of_any_length,
+    endless_input_ends_with_a_message,
     a_closed_pipe_ends_quietly,
     a_full_disk_is_an_error,
     a_prompt_comes_before_the_wait_for_its_answer,
@@ -87,6 +88,14 @@ fn the_prelude_takes_lists_of_any_length() -> Outcome {
         .shell("effc run --stack-limit 1M a.eir 2000000")?
         .prints("(2000000, 0)\n")
         .map(drop)
+}
+
+fn endless_input_ends_with_a_message() -> Outcome {
+    let program = r#"import std.file
+        fn main() ! <Console, Files> { println(show(read_file("/dev/zero"))); read_line(); }"#;
+    let output =
+        Folder::with(&[("a.eir", program)])?.shell("ulimit -v 700000; effc run --stack-limit 1M a.eir < /dev/zero")?;
+    output.exits(1)?.mentions("Err(")?.complains("cannot read standard input").map(drop)
 }
 
 fn a_closed_pipe_ends_quietly() -> Outcome {

@@ -7,7 +7,7 @@ mod report;
 use super::failure::{is_capable_terminal, note};
 use super::options::Bench;
 use super::signature::Signature;
-use super::{Failure, Outcome, load, print, read};
+use super::{Failure, Outcome, load, print, read, refuse_to_overwrite_source};
 use crate::pipeline::Pipeline;
 use crate::source::Source;
 use effc_backend::Value;
@@ -24,6 +24,9 @@ struct Job {
 
 pub fn bench(flags: &Bench) -> Outcome {
     let jobs = jobs(&flags.programs)?;
+    if let Some(path) = &flags.html {
+        refuse_to_overwrite_source(path, &jobs.iter().map(|job| job.source.name.as_str()).collect::<Vec<_>>())?;
+    }
     let (mut input, mut rows) = (measure::Input::default(), Vec::new());
     for (job, number) in jobs.iter().zip(1..) {
         let show = |round: u32| {
