@@ -14,7 +14,7 @@ pub const TYPE_SIZE: u32 = 25_000;
 pub const TYPE_VARIABLES: usize = 1_000;
 /// Steps of type inference for a program, beside those for each byte of its text.
 pub const INFERENCE_STEPS: u64 = 20_000_000;
-pub const INFERENCE_STEPS_PER_BYTE: u64 = 20;
+pub const INFERENCE_STEPS_PER_BYTE: u64 = 40;
 /// Steps to check that a program's patterns cover every value, beside those for each byte of its text.
 pub const COVERAGE_STEPS: u64 = 2_000_000;
 pub const COVERAGE_STEPS_PER_BYTE: u64 = 4;

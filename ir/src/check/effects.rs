@@ -11,6 +11,7 @@ use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{EffectId, Expr, ExprKind, Handle};
+use rustc_hash::FxHashSet;
 
 #[derive(Clone, Copy)]
 pub struct Frame<'a> {
@@ -67,7 +68,7 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn extends(&mut self, row: Ty, outer: Ty) -> bool {
-        let effects = self.table.effects(row);
+        let effects: FxHashSet<_> = self.table.effects(row).into_iter().collect();
         self.table.tail(row) == self.table.tail(outer)
             && self.table.effects(outer).iter().all(|effect| effects.contains(effect))
     }
@@ -78,7 +79,7 @@ impl<'a> Body<'_, 'a> {
             Conflict::Differ | Conflict::Infinite => None,
         };
         self.table.is_tainted = true;
-        if self.cx.has_given_up() {
+        if self.cx.has_given_up() || self.table.has_overflowed {
             return;
         }
         let Some((frame, mask)) = self.blame(effect) else { return };

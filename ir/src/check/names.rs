@@ -166,10 +166,15 @@ impl<'a> Names<'a> {
     pub fn clashes(&self) -> Vec<Diagnostic> {
         let importers: Vec<_> = self.modules.files.iter().filter(|(_, module)| !module.imports.is_empty()).collect();
         let mut clashes = Vec::new();
-        let repeated = self.entries.iter().filter(|(_, entries)| entries.len() > 1);
-        for (&name, space) in repeated
-            .flat_map(|(name, _)| [Space::Type, Space::Effect, Space::Ctor, Space::Value].map(|space| (name, space)))
-        {
+        let repeated = self.entries.iter().filter(|(_, entries)| entries.len() > 1).flat_map(|(name, entries)| {
+            let is_repeated =
+                |space: &Space| entries.iter().filter(|entry| entry.space == *space && !entry.is_private).count() > 1;
+            [Space::Type, Space::Effect, Space::Ctor, Space::Value]
+                .into_iter()
+                .filter(is_repeated)
+                .map(move |space| (name, space))
+        });
+        for (&name, space) in repeated {
             for &(file, module) in &importers {
                 if let [Some((_, first)), Some((Rank::ImportedFile, second))] = self.nearest(file, space, name)
                     && let Some(&(_, import)) = module.imports.iter().find(|import| import.0 == second.span.file)

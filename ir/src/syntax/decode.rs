@@ -44,10 +44,15 @@ fn decode(bytes: &[u8]) -> Result<String, Fault> {
         [0xfe, 0xff, ..] | [0, 1..0x80, 0, 1..0x80, ..] => utf16(bytes, u16::from_be_bytes),
         _ => utf8(bytes),
     }?;
-    if text.contains('\0') {
-        return Err(binary());
+    if let Some((before, _)) = text.split_once('\0') {
+        let stray = || not_text(before.to_owned(), "is not plain text: it holds a NUL byte".to_owned());
+        return Err(if before.is_empty() || has_controls(before.as_bytes()) { binary() } else { stray() });
     }
     Ok(if text.starts_with('\u{feff}') { text.trim_start_matches('\u{feff}').to_owned() } else { text })
+}
+
+fn has_controls(bytes: &[u8]) -> bool {
+    bytes.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())
 }
 
 fn binary() -> Fault {
@@ -59,7 +64,7 @@ fn utf8(bytes: &[u8]) -> Result<String, Fault> {
         Ok(text) => return Ok(text.to_owned()),
         Err(error) => error.valid_up_to(),
     };
-    if bytes.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()) {
+    if has_controls(bytes) {
         return Err(binary());
     }
     let before = String::from_utf8_lossy(&bytes[..at]).into_owned();

@@ -38,8 +38,9 @@ fn every_way_to_save_a_file_means_the_same() {
 
 #[test]
 fn bytes_that_are_no_text_name_the_cause() {
-    let cases: [(&[u8], &str); 6] = [
+    let cases: [(&[u8], &str); 7] = [
         (b"\x7fELF\x02\x01\x01\0\0\0", "binary data"),
+        (b"fn main() {}\n\0", "NUL byte"),
         (b"\x89PNG\r\n\x1a\n", "binary data"),
         (b"fn main() -> Str { \"caf\xe9\" }", "0xE9"),
         (b"\xff\xfe\0\0f\0\0\0", "UTF-32"),
