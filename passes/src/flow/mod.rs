@@ -5,6 +5,7 @@
 
 mod boxing;
 mod classes;
+mod prune;
 mod shapes;
 
 pub use classes::{CallKind, Class, ClosureCall};
@@ -105,33 +106,6 @@ impl Flow {
     /// The code and the number of captures of each closure in a class.
     pub fn closures(&mut self, class: Class) -> Vec<(FuncId, usize)> {
         self.table.view(class).1.map(|contents| contents.closures.keys().copied().collect()).unwrap_or_default()
-    }
-
-    /// Removes the arms that no value takes. Gives the functions that had any.
-    pub fn prune(&mut self, program: &mut Program) -> Vec<FuncId> {
-        let mut changed = Vec::new();
-        for func in self.functions() {
-            for (id, block) in program.functions[func].blocks.iter_mut() {
-                if !self.seen[func].as_ref().is_some_and(|seen| seen.blocks[id.index()]) {
-                    *block = Block::default();
-                }
-                let End::Match(Atom::Var(subject), arms, default) = &mut block.end else { continue };
-                let class = self.class_of(func, *subject);
-                let built = self.table.view(class).1.map(|contents| &contents.built);
-                let before = arms.len() + usize::from(default.is_some());
-                arms.retain(|arm| built.is_some_and(|built| built.contains_key(&arm.0)));
-                if arms.len() == built.map_or(0, |built| built.len()) {
-                    *default = None;
-                }
-                if arms.len() + usize::from(default.is_some()) < before && changed.last() != Some(&func) {
-                    changed.push(func);
-                }
-                if arms.is_empty() {
-                    block.end = default.map_or(End::Unreachable, |arm| End::Jump(arm, Default::default()));
-                }
-            }
-        }
-        changed
     }
 
     fn vars(&self, func: FuncId) -> Classes {

@@ -37,8 +37,12 @@ impl Fuser<'_> {
         !matches!(kind, ClauseKind::Op(op) if self.elaborator.source.ops[op].result == Some(Type::Never))
     }
 
+    /// A part is direct if it only resumes by tail calls, whatever the other part does.
     /// State that every `k` passes on unchanged is only an argument, and a handler that always resumes needs no tag.
-    pub(super) fn direct_convention(&mut self, algebra: Algebra, layer: &Layer) -> Convention {
+    pub(super) fn convention(&mut self, algebra: Algebra, layer: &Layer) -> Convention {
+        if self.handler(algebra.instance).level.is_some() {
+            return Convention::Continuations;
+        }
         let mut changed: SmallVec<[usize; 4]> = SmallVec::new();
         let mut may_stop = false;
         for kind in self.part(algebra).clauses.iter().map(|clause| clause.kind).filter(|&it| it != ClauseKind::Return) {
@@ -47,6 +51,11 @@ impl Fuser<'_> {
             let k = function.params().last().copied().filter(|_| self.has_continuation(kind));
             for block in function.reverse_postorder() {
                 let end = &function.blocks[block].end;
+                let mut uses_of_k = 0;
+                function.blocks[block].each_use(|var| uses_of_k += usize::from(Some(var) == k));
+                if uses_of_k > usize::from(resumption(end, k).is_some()) {
+                    return Convention::Continuations;
+                }
                 match resumption(end, k) {
                     Some(args) => {
                         let passed = layer.resumed_state.iter().zip(&args[1..]);

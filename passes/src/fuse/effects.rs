@@ -2,62 +2,68 @@
 
 use super::Fuser;
 use effc_ir::core::{Atom, Effects, Expr, FuncId, Instance};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 impl Fuser<'_> {
-    /// A least fixed point over the functions that `func` reaches and that have no bound yet.
+    /// Also finds the bounds of the functions that `func` reaches and that have none yet.
     pub(super) fn effects(&mut self, func: FuncId) -> Effects {
-        if let Some(known) = &self.info[func].effects {
-            return known.clone();
-        }
-        let mut callers: FxHashMap<FuncId, Vec<FuncId>> = FxHashMap::default();
-        let mut pending = vec![func];
-        callers.insert(func, Vec::new());
-        let mut next = 0;
-        while let Some(&caller) = pending.get(next) {
-            next += 1;
-            for expr in self.function(caller).exprs() {
-                expr.each_callee(|&callee| {
-                    if self.info[callee].effects.is_none() {
-                        let found = callers.entry(callee).or_insert_with(|| {
-                            pending.push(callee);
-                            Vec::new()
-                        });
-                        if found.last() != Some(&caller) {
-                            found.push(caller);
-                        }
-                    }
-                });
+        if self.info[func].effects.is_none() {
+            let mut group = vec![func];
+            let mut is_found = FxHashSet::from_iter([func]);
+            let mut next = 0;
+            while let Some(&caller) = group.get(next) {
+                next += 1;
+                group.extend(
+                    self.callees(caller)
+                        .into_iter()
+                        .filter(|&it| self.info[it].effects.is_none() && is_found.insert(it)),
+                );
             }
+            self.solve(group);
         }
-        pending.iter().for_each(|&it| self.info[it].effects = Some(Effects::default()));
-        let mut is_pending: FxHashMap<FuncId, bool> = pending.iter().map(|&it| (it, true)).collect();
-        while let Some(changed) = pending.pop() {
-            is_pending.insert(changed, false);
-            let effects = Some(self.effects_of_body(changed));
-            if effects != self.info[changed].effects {
-                self.info[changed].effects = effects;
-                pending.extend(callers[&changed].iter().filter(|&&it| is_pending.insert(it, true) == Some(false)));
-            }
-        }
-        self.effects(func)
+        self.info[func].effects.clone().unwrap_or_default()
     }
 
-    /// Lowers a function's bound to what its simplified body performs.
-    pub(super) fn narrow_effects(&mut self, func: FuncId) {
-        let bound = self.effects(func);
-        if bound.is_empty() {
-            return;
-        }
-        for callee in self.callees(func) {
+    /// Lowers the bounds of functions that may call each other to what their simplified bodies perform.
+    pub(super) fn narrow_effects(&mut self, mut group: Vec<FuncId>) {
+        group.retain(|&func| !self.effects(func).is_empty());
+        for callee in group.iter().flat_map(|&func| self.callees(func)).collect::<Vec<_>>() {
             self.effects(callee);
         }
-        let mut effects = Effects::default();
-        while self.info[func].effects.as_ref() != Some(&effects) || effects.is_empty() {
-            let assumed = self.info[func].effects.insert(effects).clone();
-            effects = self.effects_of_body(func).intersection(&bound);
-            if effects == assumed {
-                break;
+        self.solve(group);
+    }
+
+    /// The least fixed point, within the bounds that the functions have already.
+    fn solve(&mut self, mut pending: Vec<FuncId>) {
+        struct Member {
+            bound: Option<Effects>,
+            callers: Vec<FuncId>,
+            is_pending: bool,
+        }
+        let mut member = |func: FuncId| Member {
+            bound: self.info[func].effects.replace(Effects::default()),
+            callers: Vec::new(),
+            is_pending: true,
+        };
+        let mut members: FxHashMap<FuncId, Member> = pending.iter().map(|&func| (func, member(func))).collect();
+        for &caller in &pending {
+            for callee in self.callees(caller) {
+                let callers = members.get_mut(&callee).map(|it| &mut it.callers);
+                callers.filter(|it| it.last() != Some(&caller)).into_iter().for_each(|it| it.push(caller));
+            }
+        }
+        while let Some(func) = pending.pop() {
+            let Some(member) = members.get_mut(&func) else { continue };
+            member.is_pending = false;
+            let effects = self.effects_of_body(func);
+            let effects = Some(member.bound.as_ref().map_or(effects.clone(), |bound| effects.intersection(bound)));
+            if effects != self.info[func].effects {
+                self.info[func].effects = effects;
+                for caller in member.callers.clone() {
+                    let was_pending =
+                        members.get_mut(&caller).is_none_or(|it| std::mem::replace(&mut it.is_pending, true));
+                    pending.extend((!was_pending).then_some(caller));
+                }
             }
         }
     }

@@ -42,8 +42,8 @@ pub(super) enum Role {
 pub(super) enum Convention {
     /// A copy takes the context, and returns its result with the `changed` parts of the context, or `Stopped`.
     Direct { changed: SmallVec<[usize; 4]>, may_stop: bool },
-    /// A copy takes the context and a continuation, which takes the context and a result, and performs `rest`.
-    Continuations { rest: Effects },
+    /// A copy takes the context and a continuation, which takes the context and a result.
+    Continuations,
 }
 
 pub(super) struct Layer {
@@ -56,11 +56,13 @@ pub(super) struct Layer {
     pub state: SmallVec<[usize; 4]>,
     pub resumed_state: SmallVec<[usize; 4]>,
     pub has_forward: bool,
+    /// What the whole `handle` performs, if a part of the handler is not direct.
+    pub rest: Effects,
 }
 
 impl Layer {
     pub fn takes_continuation(&self) -> bool {
-        matches!(self.convention, Convention::Continuations { .. })
+        matches!(self.convention, Convention::Continuations)
     }
 
     /// How many parameters a copy takes before its own.
@@ -110,7 +112,16 @@ impl<'a> Fuser<'a> {
     fn layer_without_context(&mut self, key: Key, role: Role, convention: Convention) -> LayerId {
         let effects = if let Role::Mask(effect) = role { smallvec![effect] } else { smallvec![] };
         let (state, resumed_state) = (smallvec![], smallvec![]);
-        let layer = Layer { role, convention, effects, context: Vec::new(), state, resumed_state, has_forward: false };
+        let layer = Layer {
+            role,
+            convention,
+            effects,
+            context: Vec::new(),
+            state,
+            resumed_state,
+            has_forward: false,
+            rest: Effects::default(),
+        };
         self.intern_layer(key, |_| layer)
     }
 
@@ -120,7 +131,7 @@ impl<'a> Fuser<'a> {
     }
 
     pub(super) fn reify_layer(&mut self) -> LayerId {
-        self.layer_without_context(Key::Reify, Role::Reify, Convention::Continuations { rest: Effects::default() })
+        self.layer_without_context(Key::Reify, Role::Reify, Convention::Continuations)
     }
 
     pub(super) fn stacked_layer(&mut self, single: LayerId, algebra: Algebra) -> LayerId {
@@ -132,40 +143,38 @@ impl<'a> Fuser<'a> {
             state: smallvec![],
             resumed_state: smallvec![],
             has_forward: false,
+            rest: Effects::default(),
         })
     }
 
     /// `rest` is what the whole `handle` performs.
     pub(super) fn handler_layer(&mut self, algebra: Algebra, rest: &Effects) -> LayerId {
         let algebra = if algebra.part == PartKind::Base { Algebra { x: TypeKey::OPAQUE, ..algebra } } else { algebra };
-        if !self.handler(algebra.instance).is_direct {
-            return self.intern_layer(Key::Handler(algebra, rest.clone()), |fuser| {
-                fuser.describe(algebra, Convention::Continuations { rest: rest.clone() })
-            });
-        }
-        let direct = |fuser: &mut Self, algebra: Algebra| {
-            fuser.intern_layer(Key::Handler(algebra, Effects::default()), |fuser| {
-                let mut layer = fuser.describe(algebra, Convention::Direct { changed: smallvec![], may_stop: false });
-                layer.convention = fuser.direct_convention(algebra, &layer);
+        let rest = if self.handler(algebra.instance).is_direct { &Effects::default() } else { rest };
+        let at = |fuser: &mut Self, algebra: Algebra| {
+            fuser.intern_layer(Key::Handler(algebra, rest.clone()), |fuser| {
+                let mut layer = fuser.describe(algebra, rest.clone());
+                layer.convention = fuser.convention(algebra, &layer);
                 layer
             })
         };
-        // Only `Stopped` holds the carrier, so without it all scopes can share their copies.
-        let shared = direct(self, Algebra { x: TypeKey::OPAQUE, ..algebra });
+        // Where no copy returns the carrier, all scopes can share their copies.
+        let shared = at(self, Algebra { x: TypeKey::OPAQUE, ..algebra });
         match self.layers[shared].convention {
             Convention::Direct { may_stop: false, .. } => shared,
-            _ => direct(self, algebra),
+            _ => at(self, algebra),
         }
     }
 
-    fn describe(&mut self, algebra: Algebra, convention: Convention) -> Layer {
+    fn describe(&mut self, algebra: Algebra, rest: Effects) -> Layer {
         let (handler, part) = (self.handler(algebra.instance), self.part(algebra));
         let locals = handler.params.iter().map(|param| param.local).chain(part.extra_state.iter().copied());
         let count = handler.params.len();
         let state: SmallVec<[usize; 4]> = (0..count).filter(|&index| handler.params[index].is_state).collect();
         Layer {
             role: Role::Handler(algebra),
-            convention,
+            convention: Convention::Continuations,
+            rest,
             effects: handler.handles.iter().map(|label| label.effect).collect(),
             context: locals
                 .chain(handler.level)
@@ -180,7 +189,7 @@ impl<'a> Fuser<'a> {
     /// What a copy performs, given what the original does.
     pub(super) fn effects_under(&self, layer: &Layer, mut effects: Effects) -> Effects {
         match (&layer.convention, layer.role) {
-            (Convention::Continuations { rest }, _) => return rest.clone(),
+            (Convention::Continuations, _) => return layer.rest.clone(),
             (_, Role::Handler(algebra)) => self.leave_handler(algebra.instance, &mut effects),
             (_, Role::Stacked(_, algebra)) => loop {
                 let mut wider = effects.clone();
@@ -233,8 +242,8 @@ impl<'a> Fuser<'a> {
     /// Ends a copy with a result. `context` ends with the continuation, if the layer has one.
     pub(super) fn finish(&mut self, builder: &mut Builder, layer: &Layer, context: &[Atom], value: Atom) {
         let end = match (&layer.convention, context.split_last()) {
-            (Convention::Continuations { rest }, Some((&closure, context))) => {
-                End::Tail(apply(closure, context.iter().copied().chain([value]).collect(), rest.clone()))
+            (Convention::Continuations, Some((&closure, context))) => {
+                End::Tail(apply(closure, context.iter().copied().chain([value]).collect(), layer.rest.clone()))
             }
             _ => End::Return(self.done(builder, layer, context, value)),
         };

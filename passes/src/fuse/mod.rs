@@ -134,6 +134,8 @@ struct Info {
     original: Option<Rc<Function>>,
     specialisations: usize,
     is_inlined: bool,
+    /// Its place in `Fuser::open`, while it is there.
+    place: Option<usize>,
 }
 
 /// The small functions that join a handler's clauses to the copies under it.
@@ -162,6 +164,10 @@ struct Fuser<'a> {
     via_ids: FxHashMap<(Option<Via>, LayerId), Via>,
     ctors: FxHashMap<(String, usize, u32), Ctor>,
     sites: BTreeMap<Span, Site>,
+    /// The functions that are being prepared, or are in a cycle with one that is.
+    open: Vec<FuncId>,
+    /// The first of those that the function being prepared has reached.
+    first_reached: usize,
     budget: usize,
     spent: usize,
 }
@@ -184,6 +190,8 @@ impl<'a> Fuser<'a> {
             sites: BTreeMap::new(),
             budget: BASE_BUDGET + BUDGET_FACTOR * size,
             spent: 0,
+            open: Vec::new(),
+            first_reached: usize::MAX,
         }
     }
 

@@ -1,6 +1,6 @@
 //! The equations of the fold, as rewrites of one expression under one layer.
 
-use super::layer::{Algebra, Convention, Layer, LayerId, Role, apply, concat};
+use super::layer::{Algebra, Layer, LayerId, Role, apply, concat};
 use super::prepare::tail;
 use super::{Attempt, Cause, Fuser, Glue};
 use crate::elaborate::PartKind;
@@ -23,12 +23,6 @@ struct At<'c> {
     algebra: Algebra,
     context: &'c [Atom],
     cause: Cause,
-}
-
-impl Layer {
-    fn rest(&self) -> Effects {
-        if let Convention::Continuations { rest } = &self.convention { rest.clone() } else { Effects::default() }
-    }
 }
 
 impl Fuser<'_> {
@@ -201,7 +195,7 @@ impl Fuser<'_> {
 
     /// The `endo` layer for scopes that return `y`.
     fn endo_layer(&mut self, at: At, y: TypeKey) -> LayerId {
-        self.handler_layer(Algebra { part: PartKind::Endo, x: y, ..at.algebra }, &at.layer.rest())
+        self.handler_layer(Algebra { part: PartKind::Endo, x: y, ..at.algebra }, &at.layer.rest)
     }
 
     /// |a, s| handle scope(a) with h.endo(s)

@@ -27,9 +27,28 @@ impl Fuser<'_> {
             self.prepare(original)?;
         }
         if self.info[func].progress != Progress::Fresh {
+            self.first_reached = self.first_reached.min(self.info[func].place.unwrap_or(usize::MAX));
             return Ok(());
         }
+        let (place, reached_before) = (self.open.len(), std::mem::replace(&mut self.first_reached, usize::MAX));
+        self.open.push(func);
+        self.info[func].place = Some(place);
         self.info[func].progress = Progress::Started;
+        self.rewrite(func)?;
+        self.info[func].progress = Progress::Done;
+        if self.first_reached < place {
+            self.narrow_effects(vec![func]);
+        } else {
+            // The whole cycle is done, so none of it need assume the worst of the rest.
+            let cycle = self.open.split_off(place);
+            cycle.iter().for_each(|&member| self.info[member].place = None);
+            self.narrow_effects(cycle);
+        }
+        self.first_reached = self.first_reached.min(reached_before);
+        Ok(())
+    }
+
+    fn rewrite(&mut self, func: FuncId) -> Attempt {
         match self.info[func].origin {
             Origin::Copy(layer, original) => self.write_copy(func, layer, original)?,
             Origin::Written if self.arity(func) > 0 => {
@@ -61,13 +80,12 @@ impl Fuser<'_> {
             simplify(&mut function);
             self.set_body(func, function);
         }
-        self.narrow_effects(func);
+
         let function = self.function(func);
         self.info[func].is_inlined = function.size() <= INLINE_SIZE
             && function.host_op.is_none()
             && !matches!(self.info[func].origin, Origin::Pinned)
             && !self.callees(func).contains(&func);
-        self.info[func].progress = Progress::Done;
         Ok(())
     }
 
@@ -83,7 +101,7 @@ impl Fuser<'_> {
             self.replace_handlers(&mut function)?;
             match layer.convention {
                 Convention::Direct { .. } => self.copy_directly(function, id, cause)?,
-                Convention::Continuations { .. } => self.copy_with_continuations(function, copy, id, cause)?,
+                Convention::Continuations => self.copy_with_continuations(function, copy, id, cause)?,
             }
         } else {
             let mut builder = Builder::new(self.function(original).name);
@@ -123,7 +141,7 @@ impl Fuser<'_> {
         let strategy = match self.layers[layer].convention {
             Convention::Direct { may_stop: false, .. } => Strategy::Resumes,
             Convention::Direct { may_stop: true, .. } => Strategy::MayStop,
-            Convention::Continuations { .. } => Strategy::Continuations,
+            Convention::Continuations => Strategy::Continuations,
         };
         let (id, stays) = (self.elaborator.handler_of(instance), self.general.reason(site));
         self.sites.entry(site).or_insert(Site { site, handler: id, strategy, stays, rewrites: Default::default() });

@@ -27,16 +27,17 @@ struct Summary {
 struct Inliner<'a> {
     program: &'a mut Program,
     summaries: SecondaryMap<FuncId, Summary>,
+    makes_loops: bool,
 }
 
 /// Returns whether anything was inlined.
-pub fn inline(program: &mut Program, simplify_all: bool) -> bool {
-    let mut inliner = Inliner { program, summaries: SecondaryMap::new() };
+pub fn inline(program: &mut Program, makes_loops: bool) -> bool {
+    let mut inliner = Inliner { program, summaries: SecondaryMap::new(), makes_loops };
     inliner.program.entries.iter().for_each(|entry| inliner.summaries[entry.func].calls += 1);
     let funcs: Vec<FuncId> = inliner.program.functions.keys().collect();
     for &func in &funcs {
         let function = &mut inliner.program.functions[func];
-        if loop_tail_calls(function, func) | simplify_all {
+        if makes_loops && loop_tail_calls(function, func) {
             simplify(function);
         }
         inliner.count(func);
@@ -92,7 +93,7 @@ impl Inliner<'_> {
                 return round > 0;
             }
             simplify(&mut function);
-            if loop_tail_calls(&mut function, func) {
+            if self.makes_loops && loop_tail_calls(&mut function, func) {
                 simplify(&mut function);
             }
             self.program.functions[func] = function;

@@ -5,22 +5,22 @@
 //! that predecessor: this is case of case.
 
 use super::fold::fold;
+use super::history::{History, Run, Shown};
 use cranelift_entity::{EntityRef, SecondaryMap};
 use effc_ir::core::{Atom, Atoms, Block, BlockId, Ctor, End, Expr, Function, Scalar, Stmt, Text, Var};
 use smallvec::SmallVec;
 
 /// The most statements that are copied to decide a branch.
 const MAX_COPIED: usize = 4;
-/// These two keep the pass linear.
+/// This keeps the pass linear.
 const MAX_RENAMED: usize = 24;
-const MAX_TESTS_RECALLED: usize = 40;
 
 pub fn rebuild(old: &Function) -> Function {
     let order = old.reverse_postorder();
     let mut pass = Forward::new(old, &order);
     let args: Atoms = old.params().iter().map(|&param| pass.new_param(BlockId::ENTRY, old.vars[param])).collect();
     pass.edges[BlockId::ENTRY]
-        .push(Edge { args, path: Path { block: BlockId::ENTRY, renamed: SmallVec::new(), test: 0 } });
+        .push(Edge { args, path: Path { block: BlockId::ENTRY, renamed: SmallVec::new(), run: Run::default() } });
     for block in order {
         if let Some(path) = pass.merge(block) {
             pass.write(block, path);
@@ -36,22 +36,13 @@ struct Path {
     block: BlockId,
     /// The variables of copied blocks, which have one value for each copy.
     renamed: SmallVec<[(Var, Atom); 2]>,
-    /// The last `Match` passed, as an index into `tests`.
-    test: usize,
+    run: Run,
 }
 
 #[derive(Clone)]
 struct Edge {
     args: Atoms,
     path: Path,
-}
-
-/// What taking an arm has shown.
-struct Test {
-    previous: usize,
-    subject: Atom,
-    ctor: Ctor,
-    fields: Atoms,
 }
 
 #[derive(Clone, Default)]
@@ -80,7 +71,7 @@ struct Forward<'a> {
     values: Vec<Atom>,
     known: SecondaryMap<Var, Known>,
     edges: SecondaryMap<BlockId, Vec<Edge>>,
-    tests: Vec<Test>,
+    history: History,
 }
 
 impl<'a> Forward<'a> {
@@ -107,7 +98,7 @@ impl<'a> Forward<'a> {
             values: vec![Atom::UNIT; old.vars.len()],
             known: SecondaryMap::new(),
             edges: SecondaryMap::with_capacity(old.blocks.len()),
-            tests: vec![Test { previous: 0, subject: Atom::UNIT, ctor: Ctor::UNIT, fields: Atoms::new() }],
+            history: History::new(),
         }
     }
 
@@ -163,7 +154,7 @@ impl<'a> Forward<'a> {
             self.define(var, value);
         }
         renamed.iter_mut().for_each(|(var, value)| *value = self.values[var.index()]);
-        let test = edges.iter().map(|edge| edge.path.test).reduce(|a, b| self.common_test(a, b))?;
+        let common = edges.iter().map(|edge| edge.path.run).reduce(|a, b| self.history.common(a, b))?;
         if let [only] = &edges[..] {
             joined = only.path.block;
         } else {
@@ -180,19 +171,7 @@ impl<'a> Forward<'a> {
             self.blocks[block].new_head = Some(head);
             joined = head;
         }
-        Some(Path { block: joined, renamed, test })
-    }
-
-    /// The last test that two paths have both passed.
-    fn common_test(&self, mut a: usize, mut b: usize) -> usize {
-        for _ in 0..MAX_TESTS_RECALLED {
-            match a.cmp(&b) {
-                std::cmp::Ordering::Equal => return a,
-                std::cmp::Ordering::Greater => a = self.tests[a].previous,
-                std::cmp::Ordering::Less => b = self.tests[b].previous,
-            }
-        }
-        0
+        Some(Path { block: joined, renamed, run: self.history.enter(common, Shown::Nothing) })
     }
 
     fn end(&mut self, path: &Path, end: End) {
@@ -229,7 +208,7 @@ impl<'a> Forward<'a> {
         let mut expr = stmt.expr.clone();
         expr.each_atom_mut(|atom| *atom = self.value(*atom));
         if let Expr::Prim(prim, args) = &expr
-            && let Some(value) = fold(*prim, args)
+            && let Some(value) = fold(*prim, args).or_else(|| self.history.computed(path.run, *prim, args))
         {
             return value;
         }
@@ -239,6 +218,7 @@ impl<'a> Forward<'a> {
             Expr::Ctor(ctor, fields) => self.known[var] = Known::Ctor(*ctor, fields.clone()),
             Expr::Closure(_) => self.known[var] = Known::Closure,
             Expr::Prim(prim, _) if prim.signature().is_some_and(|it| it.1 == Scalar::Unit) => value = Atom::UNIT,
+            Expr::Prim(prim, args) => self.history.record(path.run, *prim, args, value),
             _ => {}
         }
         self.new.blocks[path.block].stmts.push(Stmt { var, expr });
@@ -254,9 +234,7 @@ impl<'a> Forward<'a> {
         if let Known::Ctor(ctor, fields) = &self.known[var] {
             return Some((*ctor, fields));
         }
-        let passed = std::iter::successors(Some(path.test), |&at| (at != 0).then(|| self.tests[at].previous));
-        let test = passed.take(MAX_TESTS_RECALLED).map(|at| &self.tests[at]).find(|test| test.subject == value)?;
-        Some((test.ctor, &test.fields))
+        self.history.matched(path.run, value)
     }
 
     /// match C(a) { C(x) => e, .. }  ==>  e[a/x]
@@ -272,20 +250,26 @@ impl<'a> Forward<'a> {
         if subject.as_var().is_none() {
             return;
         }
+        let ruled_out = self.history.ruled_out(path.run, subject);
+        let possible = || arms.iter().filter(|arm| !ruled_out.contains(&arm.0));
+        if let (None, Some(default)) = (possible().next(), default) {
+            return self.go_to(default, Atoms::new(), path);
+        }
         let mut new_arms = Vec::with_capacity(arms.len());
-        for &(ctor, arm) in arms {
+        for &(ctor, arm) in possible() {
             let block = self.new.blocks.push(Block::default());
             let old = self.old;
             let fields: Atoms =
                 old.blocks[arm].params.iter().map(|&field| self.new_param(block, old.vars[field])).collect();
-            self.tests.push(Test { previous: path.test, subject, ctor, fields: fields.clone() });
-            let path = Path { block, renamed: path.renamed.clone(), test: self.tests.len() - 1 };
+            let run = self.history.enter(path.run, Shown::Is(subject, ctor, fields.clone()));
+            let path = Path { block, renamed: path.renamed.clone(), run };
             self.edges[arm].push(Edge { args: fields, path });
             new_arms.push((ctor, block));
         }
         let default = default.map(|arm| {
             let block = self.new.blocks.push(Block::default());
-            self.edges[arm].push(Edge { args: Atoms::new(), path: Path { block, ..path.clone() } });
+            let run = self.history.enter(path.run, Shown::IsNot(subject, arms.iter().map(|arm| arm.0).collect()));
+            self.edges[arm].push(Edge { args: Atoms::new(), path: Path { block, run, renamed: path.renamed.clone() } });
             block
         });
         self.end(&path, End::Match(subject, new_arms, default));
@@ -320,7 +304,7 @@ impl<'a> Forward<'a> {
             let folded = match &stmt.expr {
                 Expr::Prim(prim, operands) => {
                     let operands: Option<Atoms> = operands.iter().map(|&atom| value(&local, atom)).collect();
-                    operands.and_then(|operands| fold(*prim, &operands))
+                    operands.and_then(|it| fold(*prim, &it).or_else(|| self.history.computed(path.run, *prim, &it)))
                 }
                 Expr::Ctor(..) => None,
                 _ => return false,

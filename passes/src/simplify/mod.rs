@@ -3,6 +3,7 @@
 mod dead;
 mod fold;
 mod forward;
+mod history;
 mod splice;
 mod tail;
 
