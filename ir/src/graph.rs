@@ -1,4 +1,4 @@
-//! Orders, components and dominators of graphs whose nodes are arena indices.
+//! Orders, components, dominators and loops of graphs whose nodes are arena indices.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use smallvec::SmallVec;
@@ -94,5 +94,60 @@ impl<N: EntityRef> Dominators<N> {
     pub fn dominates(&self, above: N, below: N) -> bool {
         let (start, end) = self.ranges[above];
         (start..end).contains(&self.ranges[below].0)
+    }
+}
+
+/// The loops of a reducible graph, each named by its head.
+pub struct Loops<N: EntityRef> {
+    innermost: SecondaryMap<N, Option<N>>,
+    outer: SecondaryMap<N, Option<N>>,
+    depths: SecondaryMap<N, u32>,
+}
+
+impl<N: EntityRef> Loops<N> {
+    /// `order` is a reverse postorder.
+    pub fn new<'a>(order: &[N], predecessors: impl Fn(N) -> &'a [N]) -> Self
+    where
+        N: 'a,
+    {
+        let mut loops =
+            Loops { innermost: SecondaryMap::new(), outer: SecondaryMap::new(), depths: SecondaryMap::new() };
+        let mut is_later = SecondaryMap::<N, bool>::new();
+        for &head in order.iter().rev() {
+            is_later[head] = true;
+            let mut members: Vec<N> = predecessors(head).iter().copied().filter(|&from| is_later[from]).collect();
+            while let Some(member) = members.pop() {
+                // A loop that was found earlier is taken in whole, through its head.
+                let inner = std::iter::successors(loops.innermost[member], |&inner| loops.outer[inner]).last();
+                match inner {
+                    Some(inner) if inner == head => continue,
+                    Some(inner) => loops.outer[inner] = Some(head),
+                    None => loops.innermost[member] = Some(head),
+                }
+                let top = inner.unwrap_or(member);
+                members.extend(predecessors(top).iter().filter(|&&from| top != head && is_later[from]));
+            }
+        }
+        for &node in order {
+            loops.depths[node] = match loops.innermost[node] {
+                Some(head) if head == node => 1 + loops.outer[head].map_or(0, |outer| loops.depths[outer]),
+                head => head.map_or(0, |head| loops.depths[head]),
+            };
+        }
+        loops
+    }
+
+    /// The innermost loop that holds a node.
+    pub fn head(&self, node: N) -> Option<N> {
+        self.innermost[node]
+    }
+
+    /// The loop around a loop.
+    pub fn outer(&self, head: N) -> Option<N> {
+        self.outer[head]
+    }
+
+    pub fn depth(&self, node: N) -> u32 {
+        self.depths[node]
     }
 }

@@ -116,6 +116,10 @@ impl<'a> Emitter<'a> {
         self.builder.func.dfg.value_type(value)
     }
 
+    pub fn widen(&mut self, value: Value) -> Value {
+        if self.type_of(value).bits() < 64 { self.builder.ins().uextend(I64, value) } else { value }
+    }
+
     pub fn add(&mut self, value: Value, amount: i64) -> Value {
         if amount == 0 { value } else { self.builder.ins().iadd_imm_s(value, amount) }
     }
@@ -166,29 +170,25 @@ impl<'a> Emitter<'a> {
     }
 
     /// Calls a function of the runtime, by its address.
-    pub fn call_address(&mut self, address: Value, args: &[Value], results: &[Type]) -> Values {
-        let base = self.base();
-        let args: Values = [self.add(base, layout::CONTEXT.into())].iter().chain(args).copied().collect();
+    pub fn call_address(&mut self, base: Value, address: Value, args: &[Value], results: &[Type]) -> Values {
+        let args: Values = [base].iter().chain(args).copied().collect();
         let params: SmallVec<[Type; 4]> = args.iter().map(|&arg| self.type_of(arg)).collect();
         let signature = self.import(signature(self.generator.full.default_call_conv(), &params, results));
         let call = self.builder.ins().call_indirect(signature, address, &args);
         self.builder.inst_results(call).into()
     }
 
-    fn routine(&mut self, routine: Routine) -> Value {
-        let base = self.base();
-        self.load(I64, base, layout::routine(routine))
-    }
-
     pub fn call_routine(&mut self, routine: Routine, args: &[Value], results: &[Type]) -> Values {
-        let address = self.routine(routine);
-        self.call_address(address, args, results)
+        let base = self.base();
+        let address = self.load(I64, base, layout::routine(routine));
+        self.call_address(base, address, args, results)
     }
 
     /// Calls a routine of one or two words and no result. In hot code it disturbs no register.
     pub fn call_slow(&mut self, routine: Routine, args: &[Value]) {
         if self.is_hot {
-            let address = self.routine(routine);
+            let base = self.base();
+            let address = self.load(I64, base, layout::routine(routine));
             self.call_stub(Stub::Slow, &[address, args[0], args[args.len() - 1]]);
         } else {
             self.call_routine(routine, args, &[]);

@@ -1,7 +1,6 @@
 //! Which states may run more than a few times. The others get code that is small and quick to compile.
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
-use effc_ir::graph;
 use effc_ir::machine::{FuncId, Function, Op, Program, StateId};
 
 pub struct Heat {
@@ -16,36 +15,24 @@ pub struct Heat {
 pub struct StateHeat {
     /// How many loops hold the state.
     pub depth: u32,
+    pub is_head: bool,
     /// Whether every path from it ends the run.
     pub is_doomed: bool,
 }
 
 fn measure(function: &Function) -> SecondaryMap<StateId, StateHeat> {
-    let (order, predecessors) = (function.reverse_postorder(), function.predecessors());
-    let mut heat = SecondaryMap::<StateId, StateHeat>::new();
-    let (mut is_later, mut last_head) =
-        (SecondaryMap::<StateId, bool>::new(), SecondaryMap::<_, Option<StateId>>::new());
-    for &id in order.iter().rev() {
-        let end = &function.states[id].end;
-        let successors = end.successors();
-        heat[id].is_doomed =
-            end.is_fatal() || !successors.is_empty() && successors.iter().all(|&it| heat[it].is_doomed);
-        is_later[id] = true;
-        let mut members: Vec<_> = predecessors[id].iter().copied().filter(|&from| is_later[from]).collect();
-        while let Some(member) = members.pop() {
-            if last_head[member].replace(id) != Some(id) {
-                heat[member].depth += 1;
-                members.extend(predecessors[member].iter().filter(|_| member != id));
-            }
-        }
+    let (mut heat, loops) = (SecondaryMap::<StateId, StateHeat>::new(), function.loops());
+    for id in function.reverse_postorder().into_iter().rev() {
+        let (end, successors) = (&function.states[id].end, function.states[id].end.successors());
+        let is_doomed = end.is_fatal() || !successors.is_empty() && successors.iter().all(|&it| heat[it].is_doomed);
+        heat[id] = StateHeat { depth: loops.depth(id), is_head: loops.head(id) == Some(id), is_doomed };
     }
     heat
 }
 
 impl Heat {
     pub fn new(program: &Program) -> Heat {
-        let callees = |func: FuncId| program.functions[func].states.values().flat_map(|it| it.calls().map(|it| it.0));
-        let cycles = graph::components(program.functions.len(), |func| callees(func).collect());
+        let cycles = program.cycles();
         let states = program.functions.values().map(measure).collect();
         let mut heat = Heat { repeats: SecondaryMap::new(), states, needs_stubs: false };
         let mut callers_first: Vec<_> = program.functions.keys().collect();
@@ -53,7 +40,8 @@ impl Heat {
         // Calls from several places can multiply without any loop.
         let mut runs = SecondaryMap::<FuncId, u32>::new();
         for func in callers_first {
-            heat.repeats[func] |= runs[func] > Heat::FEW_RUNS || callees(func).any(|it| cycles[it] == cycles[func]);
+            heat.repeats[func] |=
+                runs[func] > Heat::FEW_RUNS || program.functions[func].callees().any(|it| cycles[it] == cycles[func]);
             for (id, state) in &program.functions[func].states {
                 let is_hot = heat.is_hot(func, id);
                 for (callee, _) in state.calls() {
@@ -69,7 +57,7 @@ impl Heat {
     const FEW_RUNS: u32 = 64;
 
     pub fn is_hot(&self, func: FuncId, state: StateId) -> bool {
-        let StateHeat { depth, is_doomed } = self.states[func][state];
+        let StateHeat { depth, is_doomed, .. } = self.states[func][state];
         !is_doomed && (depth > 0 || self.repeats[func])
     }
 

@@ -1,10 +1,12 @@
 //! Machine functions to CLIF, and CLIF to bytes.
 
 mod arrays;
+mod body;
 mod cells;
-mod control;
 mod emitter;
+mod flow;
 mod heat;
+mod numbers;
 mod prims;
 mod stubs;
 
@@ -17,7 +19,7 @@ use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use cranelift_entity::EntityRef;
 use cranelift_frontend::FunctionBuilderContext;
-use effc_ir::machine::{FuncId, Program};
+use effc_ir::machine::{FuncId, Function, Program};
 use emitter::Emitter;
 use heat::Heat;
 use std::ops::Range;
@@ -93,7 +95,7 @@ impl<'a> Generator<'a> {
 
     fn size(&self, unit: usize) -> usize {
         let function = self.program.functions.get(FuncId::new(unit));
-        function.map_or(WORK_PER_THREAD / 4, |function| function.states.len() + function.steps().count())
+        function.map_or(WORK_PER_THREAD / 4, Function::size)
     }
 
     /// Writes a unit's CLIF into `context`, and tells how to compile it.
@@ -102,7 +104,7 @@ impl<'a> Generator<'a> {
         let emitter = Emitter::new(self, unit, &mut context.func, scratch);
         match self.stub(unit) {
             Some(stub) => stubs::define(emitter, stub),
-            None => control::define(emitter, FuncId::new(unit)),
+            None => body::define(emitter, FuncId::new(unit)),
         }
         if self.stub(unit).is_none() && self.is_hot(unit) { &*self.full } else { &*self.quick }
     }

@@ -4,7 +4,7 @@ use super::emitter::Emitter;
 use crate::runtime::layout::{ITEMS, LENGTH};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I32, I64};
+use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
 use effc_ir::core::Prim;
 use effc_ir::machine::Operand;
@@ -15,7 +15,7 @@ fn routine(prim: Prim) -> Option<Routine> {
         ($($name:ident)*) => { match prim { $(Prim::$name => Some(Routine::$name),)* _ => None } };
     }
     same_names! {
-        Exp Ln Sin Cos Atan2 Pow Concat StrEqual StrLess StrSlice StrFromCode StrToFloat ShowInt ShowFloat ShowStr
+        Exp Ln Sin Cos Atan2 Pow Concat StrLess StrSlice StrFromCode StrToFloat ShowInt ShowFloat ShowStr
         Print SendInt SendFloat SendStr CallHost ReceiveInt ReceiveFloat ReceiveStr
     }
 }
@@ -31,7 +31,7 @@ impl Emitter<'_> {
         Some(match prim {
             Prim::Add => ins.iadd(a, b),
             Prim::Subtract => ins.isub(a, b),
-            Prim::Multiply => ins.imul(a, b),
+            Prim::Multiply => self.multiply(operands, a, b),
             Prim::Divide | Prim::Remainder => self.divide(prim == Prim::Divide, a, b, operands[1]),
             Prim::BitAnd => ins.band(a, b),
             Prim::BitOr => ins.bor(a, b),
@@ -40,7 +40,7 @@ impl Emitter<'_> {
             Prim::ShiftRight => ins.sshr(a, b),
             Prim::ShiftRightUnsigned => ins.ushr(a, b),
             Prim::CountOnes => ins.popcnt(a),
-            Prim::IntEqual => ins.icmp(IntCC::Equal, a, b),
+            Prim::IntEqual => self.equal(a, b, operands[1]),
             Prim::IntLess => ins.icmp(IntCC::SignedLessThan, a, b),
             Prim::IntSelect => ins.select(a, args[1], b),
             Prim::FloatAdd => ins.fadd(a, b),
@@ -57,6 +57,7 @@ impl Emitter<'_> {
             Prim::Floor => ins.floor(a),
             Prim::Ceil => ins.ceil(a),
             Prim::StrLength | Prim::ArrayLength => self.load(I64, a, LENGTH),
+            Prim::StrEqual => self.strings_equal(a, b),
             Prim::StrByte => self.string_byte(a, b),
             _ => unreachable!("{prim:?} is not lowered"),
         })
@@ -71,40 +72,22 @@ impl Emitter<'_> {
         self.builder.ins().select(is_inside, byte, none)
     }
 
-    /// A division of 32 bits is quicker on most processors, and most operands fit one.
-    fn divide(&mut self, is_quotient: bool, a: Value, b: Value, divisor: Operand) -> Value {
-        match divisor {
-            Operand::Int(-1) if is_quotient => return self.builder.ins().ineg(a),
-            Operand::Int(_) if is_quotient => return self.builder.ins().sdiv(a, b),
-            Operand::Int(_) => return self.builder.ins().srem(a, b),
-            _ if !self.is_hot => return self.divide_wide(is_quotient, a, b),
-            _ => {}
-        }
-        let (wide, rest) = (self.block(&[], true), self.sibling(&[I64]));
-        let bits = self.builder.ins().bor(a, b);
-        let high_bits = self.builder.ins().ushr_imm_u(bits, 32);
-        self.leave_if(high_bits, wide, &[]);
-        let [low_a, low_b] = [a, b].map(|operand| self.builder.ins().ireduce(I32, operand));
-        let ins = self.builder.ins();
-        let narrow = if is_quotient { ins.udiv(low_a, low_b) } else { ins.urem(low_a, low_b) };
-        let result = self.builder.ins().uextend(I64, narrow);
-        self.jump(rest, &[result]);
-        self.enter(wide);
-        let result = self.divide_wide(is_quotient, a, b);
-        self.jump(rest, &[result]);
-        self.enter(rest)[0]
-    }
-
-    /// Cranelift's `sdiv` traps on the least integer over -1, where its `srem` gives 0.
-    fn divide_wide(&mut self, is_quotient: bool, a: Value, b: Value) -> Value {
-        if !is_quotient {
-            return self.builder.ins().srem(a, b);
-        }
-        let (is_minus_one, negated) = (self.compare(IntCC::Equal, b, -1), self.builder.ins().ineg(a));
-        let rest = self.sibling(&[I64]);
-        self.leave_if(is_minus_one, rest, &[negated]);
-        let quotient = self.builder.ins().sdiv(a, b);
-        self.jump(rest, &[quotient]);
+    /// In line, since a call would cost the loop around it its registers.
+    fn strings_equal(&mut self, a: Value, b: Value) -> Value {
+        let (next, rest) = (self.sibling(&[I64]), self.sibling(&[I64]));
+        let (length, other, no) = (self.load(I64, a, LENGTH), self.load(I64, b, LENGTH), self.int(0));
+        let differs = self.builder.ins().icmp(IntCC::NotEqual, length, other);
+        self.branch(differs, (rest, &[no]), (next, &[no]));
+        let offset = self.enter(next)[0];
+        let [a, b] = [a, b].map(|string| {
+            let address = self.builder.ins().iadd(string, offset);
+            self.load(I64, address, ITEMS)
+        });
+        let differs = self.builder.ins().icmp(IntCC::NotEqual, a, b);
+        self.leave_if(differs, rest, &[no]);
+        let (offset, yes) = (self.add(offset, 8), self.int(1));
+        let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, offset, length);
+        self.branch(has_more, (next, &[offset]), (rest, &[yes]));
         self.enter(rest)[0]
     }
 }

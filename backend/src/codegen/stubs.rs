@@ -34,7 +34,10 @@ impl Stub {
 pub fn define(mut emit: Emitter, stub: Stub) {
     let params = emit.begin(stub.signature());
     match stub {
-        Stub::Slow => _ = emit.call_address(params[0], &params[1..], &[]),
+        Stub::Slow => {
+            let base = emit.base();
+            emit.call_address(base, params[0], &params[1..], &[]);
+        }
         Stub::Free => free(&mut emit, params[0]),
     }
     emit.builder.ins().return_(&[]);

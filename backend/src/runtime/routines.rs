@@ -1,6 +1,7 @@
 //! The functions that generated code calls, through a table in the context.
 
 use super::cell::Cell;
+use super::layout::CONTEXT;
 use super::{Context, failure, size_name};
 use crate::Value;
 use effc_ir::interpret::quote;
@@ -16,7 +17,9 @@ macro_rules! routines {
 
             pub fn table() -> [*const (); Routine::COUNT] {
                 [$({
-                    extern "C" fn routine($run: &mut Context $(, $param: $type)*) $(-> $result)? {
+                    extern "C" fn routine(base: *mut u8 $(, $param: $type)*) $(-> $result)? {
+                        // SAFETY: generated code passes its run's memory, and nothing else refers to the context.
+                        let $run = unsafe { &mut *base.add(CONTEXT as usize).cast::<Context>() };
                         let result = $body;
                         $run.or_leave(result)
                     }
@@ -46,13 +49,12 @@ routines! {
     Atan2(run, y: f64, x: f64) -> f64 = Ok(y.atan2(x));
     Pow(run, x: f64, y: f64) -> f64 = Ok(x.powf(y));
     Concat(run, left: Cell, right: Cell) -> Cell = run.heap.concat(left, right);
-    StrEqual(run, left: Cell, right: Cell) -> u64 = Ok((left.text() == right.text()).into());
     StrLess(run, left: Cell, right: Cell) -> u64 = Ok((left.text() < right.text()).into());
     StrSlice(run, string: Cell, from: i64, to: i64) -> Cell = run.heap.slice(string, from, to);
     StrFromCode(run, code: i64) -> Cell = run.heap.character(code);
     StrToFloat(run, string: Cell) -> f64 = Ok(string.text().parse().unwrap_or(f64::NAN));
-    ShowInt(run, value: i64) -> Cell = run.heap.number(format_args!("{value}"));
-    ShowFloat(run, value: f64) -> Cell = run.heap.number(format_args!("{value:?}"));
+    ShowInt(run, value: i64) -> Cell = run.heap.string(itoa::Buffer::new().format(value));
+    ShowFloat(run, value: f64) -> Cell = run.heap.string(&format!("{value:?}"));
     ShowStr(run, string: Cell) -> Cell = run.heap.string(&quote(string.text()));
     Print(run, string: Cell) = run.ask(|host| host.print(string.text()));
     SendInt(run, value: i64) = run.send(Value::Int(value));

@@ -137,6 +137,8 @@ pub enum Op {
     Push(Kind),
     Pop(Kind),
     KindOf,
+    /// The number if it is below this bound and not negative, and else the bound.
+    Clamp(u32),
     /// Whether two cells are one.
     Same,
     /// States that the cell has this kind. It is gone once references are counted, as is `Keep`.
@@ -171,7 +173,8 @@ pub enum End {
     Return(Operands),
     TailCall(FuncId, Operands),
     Jump(StateId, Operands),
-    /// The cases, then the default. Each target takes nothing and has no other predecessor.
+    /// On a number that fits 32 bits: the cases, then the default. Each target takes nothing and has no other
+    /// predecessor.
     Switch(Operand, Vec<(i64, StateId)>, StateId),
     Fail(Operand),
     #[default]

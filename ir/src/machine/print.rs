@@ -70,6 +70,7 @@ impl Printer<'_> {
             Op::SetItem(_) => "set item".into(),
             Op::Push(_) => "push".into(),
             Op::Pop(_) => "pop".into(),
+            Op::Clamp(bound) => format!("clamp[{bound}]"),
             Op::KindOf => "kind".into(),
             Op::Is(of) => format!("is {}", kind(of)),
             Op::Release(of, words) => format!("release {}{words:?}", kind(of)),

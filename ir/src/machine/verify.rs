@@ -111,6 +111,7 @@ impl Program {
             Op::SetItem(kind) => builds(&[Cell, Int], *kind, Form::Array),
             Op::Push(kind) => builds(&[Cell], *kind, Form::Array),
             Op::Pop(_) => is(&[Cell], &[Cell]),
+            Op::Clamp(_) => is(&[Int], &[Int]),
             Op::Same => is(&[Cell, Cell], &[Int]),
             Op::Is(_) | Op::Dup | Op::Drop => is(&[Cell], &[]),
             Op::Keep => results.is_empty(),

@@ -1,6 +1,8 @@
 //! Walks over the operands, callees and states of machine functions.
 
-use super::{End, FuncId, Function, Op, Operand, State, StateId, Step};
+use super::{End, FuncId, Function, Op, Operand, Program, State, StateId, Step};
+use crate::core::Prim;
+use crate::graph::{self, Loops};
 use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
@@ -49,9 +51,17 @@ impl Op {
         match self {
             Op::Prim(prim) => prim.is_pure(),
             Op::New(_) | Op::Load(..) | Op::Item(..) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_) => true,
-            Op::KindOf | Op::Same | Op::Is(_) => true,
+            Op::KindOf | Op::Same | Op::Clamp(_) | Op::Is(_) => true,
             _ => false,
         }
+    }
+
+    /// Whether it is an instruction or two that may run on any operands.
+    pub fn is_cheap(&self) -> bool {
+        use Prim::*;
+        let Op::Prim(prim) = self else { return *self == Op::Same };
+        matches!(prim, Add | Subtract | Multiply | BitAnd | BitOr | BitXor | IntEqual | IntLess | IntSelect)
+            || matches!(prim, ShiftLeft | ShiftRight | ShiftRightUnsigned)
     }
 }
 
@@ -82,9 +92,26 @@ impl Function {
         self.states.values().flat_map(|state| &state.steps)
     }
 
+    pub fn size(&self) -> usize {
+        self.states.values().map(|state| 1 + state.steps.len()).sum()
+    }
+
+    pub fn callees(&self) -> impl Iterator<Item = FuncId> {
+        self.states.values().flat_map(|state| state.calls().map(|call| call.0))
+    }
+
+    pub fn has_tail_call(&self) -> bool {
+        self.states.values().any(|state| matches!(state.end, End::TailCall(..)))
+    }
+
+    pub fn loops(&self) -> Loops<StateId> {
+        let predecessors = self.predecessors();
+        Loops::new(&self.reverse_postorder(), |state| &predecessors[state])
+    }
+
     /// The reachable states, each before its successors but for the heads of loops.
     pub fn reverse_postorder(&self) -> Vec<StateId> {
-        crate::graph::reverse_postorder(self.states.len(), StateId::ENTRY, |state| self.states[state].end.successors())
+        graph::reverse_postorder(self.states.len(), StateId::ENTRY, |state| self.states[state].end.successors())
     }
 
     pub fn predecessors(&self) -> SecondaryMap<StateId, SmallVec<[StateId; 2]>> {
@@ -93,5 +120,12 @@ impl Function {
             state.end.successors().into_iter().for_each(|next| predecessors[next].push(id));
         }
         predecessors
+    }
+}
+
+impl Program {
+    /// Functions with one number can call each other, and no call leads to a lower number.
+    pub fn cycles(&self) -> SecondaryMap<FuncId, usize> {
+        graph::components(self.functions.len(), |func| self.functions[func].callees().collect())
     }
 }

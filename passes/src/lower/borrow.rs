@@ -2,8 +2,9 @@
 
 use super::Cycles;
 use super::facts::{Facts, Node, Nodes};
+use super::lenders::Lenders;
 use super::liveness::{Live, Liveness};
-use cranelift_entity::{PrimaryMap, SecondaryMap};
+use cranelift_entity::PrimaryMap;
 use effc_ir::core::Prim;
 use effc_ir::machine::{Class, End, FuncId, Function, Op, Operand, Program, StateId, Step, Var, Vars};
 use rustc_hash::FxHashSet;
@@ -15,7 +16,7 @@ const WANTED: usize = 1;
 /// The cell, or one that it leads to, may be returned.
 const RETURNED: usize = 2;
 
-/// How far up a chain of loads to look for a cell that is still in use.
+/// How far up a chain of lenders to look for a cell that is still in use.
 const ANCESTORS: usize = 8;
 
 pub struct Ownership {
@@ -60,17 +61,17 @@ pub fn infer(program: &Program, liveness: &PrimaryMap<FuncId, Liveness>, cycles:
     let nodes = Nodes::new(program);
     let mut facts = Facts::new(&nodes, 3);
     for (func, function) in &program.functions {
-        let (mut records, mut on_stack, mut sizes) = (SecondaryMap::new(), FxHashSet::default(), FxHashSet::default());
+        let lenders = Lenders::new(func, function, &liveness[func], None);
+        let (mut on_stack, mut sizes) = (FxHashSet::default(), FxHashSet::default());
         for step in function.steps() {
             match step.op {
-                Op::Load(..) | Op::Item(..) => records[step.results[0]] = step.args[0].as_var(),
                 Op::NewOnStack(_) => _ = on_stack.insert(step.results[0]),
                 Op::New(kind) => _ = sizes.insert(program.kinds[kind].words),
                 _ => {}
             }
         }
         let mut rules =
-            Rules { program, cycles, func, function, nodes: &nodes, facts: &mut facts, records, on_stack, sizes };
+            Rules { program, cycles, func, function, nodes: &nodes, facts: &mut facts, lenders, on_stack, sizes };
         for id in function.states.keys() {
             liveness[func].walk_back(function, id, |step, live| rules.step(step, live));
             rules.end(id);
@@ -86,8 +87,7 @@ struct Rules<'a> {
     function: &'a Function,
     nodes: &'a Nodes,
     facts: &'a mut Facts,
-    /// The cell that each variable was loaded from.
-    records: SecondaryMap<Var, Option<Var>>,
+    lenders: Lenders,
     on_stack: FxHashSet<Var>,
     /// The sizes of the cells that the function allocates.
     sizes: FxHashSet<u32>,
@@ -137,8 +137,7 @@ impl<'a> Rules<'a> {
         }
         for (at, var, arg) in self.cells(&step.args) {
             let param = self.nodes.var(callee, self.program.functions[callee].params()[at]);
-            let mut owners = std::iter::successors(Some(var), |&field| self.records[field]).take(ANCESTORS);
-            if !owners.any(|owner| live.contains(&owner)) {
+            if !self.lenders.chain(Some(var)).take(ANCESTORS).any(|owner| live.contains(&owner)) {
                 // In a recursion the callee always takes a last reference, or each level would hold on to its garbage.
                 let reason =
                     if self.cycles[callee] == self.cycles[self.func] { (COUNTED, arg) } else { (WANTED, param) };

@@ -57,7 +57,7 @@ pub fn count_references(
         ownership,
         kinds,
         statics,
-        lenders: Lenders::new(func, function, liveness, ownership),
+        lenders: Lenders::new(func, function, liveness, Some(ownership)),
         dominators: Dominators::new(&order, |state| &predecessors[state]),
         known: SecondaryMap::new(),
         origins: SecondaryMap::new(),

@@ -12,23 +12,39 @@ const CHANGED: usize = 1;
 /// If the variable names a new cell, that is on the heap.
 const ON_HEAP: usize = 2;
 
-pub fn place_cells(program: &mut Program) {
-    let nodes = Nodes::new(program);
-    let mut facts = Facts::new(&nodes, 3);
-    nodes.each_flow(program, |from, to| {
-        facts.implies((ESCAPES, to), (ESCAPES, from));
-        facts.implies((CHANGED, to), (CHANGED, from));
-    });
-    for (func, function) in &program.functions {
-        (0..function.results.len()).for_each(|at| facts.assert((ESCAPES, nodes.result(func, at))));
-        function.steps().for_each(|step| step_rules(func, function, step, &nodes, &mut facts));
-        for state in function.states.values().filter(|state| !matches!(state.end, End::Switch(..))) {
-            let args = state.end.args().iter().filter_map(|&arg| nodes.operand(func, arg));
-            args.for_each(|arg| facts.assert((ON_HEAP, arg)));
+pub struct Escapes {
+    nodes: Nodes,
+    facts: Facts,
+}
+
+impl Escapes {
+    pub fn new(program: &Program) -> Escapes {
+        let nodes = Nodes::new(program);
+        let mut facts = Facts::new(&nodes, 3);
+        nodes.each_flow(program, |from, to| {
+            facts.implies((ESCAPES, to), (ESCAPES, from));
+            facts.implies((CHANGED, to), (CHANGED, from));
+        });
+        for (func, function) in &program.functions {
+            (0..function.results.len()).for_each(|at| facts.assert((ESCAPES, nodes.result(func, at))));
+            function.steps().for_each(|step| step_rules(func, function, step, &nodes, &mut facts));
+            for state in function.states.values().filter(|state| !matches!(state.end, End::Switch(..))) {
+                let args = state.end.args().iter().filter_map(|&arg| nodes.operand(func, arg));
+                args.for_each(|arg| facts.assert((ON_HEAP, arg)));
+            }
         }
+        Escapes { nodes, facts }
     }
+
+    pub fn fits_frame(&self, func: FuncId, cell: Var) -> bool {
+        !self.facts.holds((ON_HEAP, self.nodes.var(func, cell)))
+    }
+}
+
+pub fn place_cells(program: &mut Program) {
+    let escapes = Escapes::new(program);
     for (func, function) in &mut program.functions {
-        move_to_frame(function, |var| !facts.holds((ON_HEAP, nodes.var(func, var))));
+        move_to_frame(function, |cell| escapes.fits_frame(func, cell));
     }
 }
 

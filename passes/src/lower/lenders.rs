@@ -15,7 +15,8 @@ pub struct Lenders {
 
 impl Lenders {
     /// The function's states are numbered in reverse postorder.
-    pub fn new(func: FuncId, function: &Function, liveness: &Liveness, ownership: &Ownership) -> Lenders {
+    /// Without `ownership`, every variable is taken to be counted and every call to give its results.
+    pub fn new(func: FuncId, function: &Function, liveness: &Liveness, ownership: Option<&Ownership>) -> Lenders {
         let mut lenders = Lenders { nearest: SecondaryMap::new(), ranks: SecondaryMap::new() };
         let states = function.states.values();
         let defined = states.flat_map(|it| it.params.iter().chain(it.steps.iter().flat_map(|step| &step.results)));
@@ -32,7 +33,7 @@ impl Lenders {
         func: FuncId,
         function: &Function,
         liveness: &Liveness,
-        ownership: &Ownership,
+        ownership: Option<&Ownership>,
         has_arg: &mut SecondaryMap<Var, bool>,
     ) -> bool {
         let mut on_stack = SecondaryMap::<Var, bool>::new();
@@ -42,7 +43,7 @@ impl Lenders {
                 match step.op {
                     Op::Load(..) | Op::Item(..) => self.nearest[step.results[0]] = step.args[0].as_var(),
                     Op::NewOnStack(_) => on_stack[step.results[0]] = true,
-                    Op::Call(callee) => {
+                    Op::Call(callee) if let Some(ownership) = ownership => {
                         let lent = (0..step.args.len()).filter(|&at| ownership.lends_param(callee, at));
                         let local = lent.filter_map(|at| step.args[at].as_var()).filter_map(|var| {
                             if on_stack[var] {
@@ -62,7 +63,9 @@ impl Lenders {
             let End::Jump(target, args) = &state.end else { continue };
             let lowest = self.lowest_rank(&liveness.on_entry[*target]);
             for (&param, arg) in function.states[*target].params.iter().zip(args) {
-                let Some(arg) = arg.as_var().filter(|&var| ownership.is_counted(func, var)) else { continue };
+                let Some(arg) = arg.as_var().filter(|&var| ownership.is_none_or(|it| it.is_counted(func, var))) else {
+                    continue;
+                };
                 let old = std::mem::replace(&mut has_arg[param], true).then(|| self.nearest[param]);
                 let common = old.map_or(Some(arg), |old| self.common(old?, arg));
                 self.nearest[param] = self.find(common, lowest, |var| liveness.is_live_on_entry(*target, var));
@@ -80,8 +83,12 @@ impl Lenders {
     }
 
     fn find(&self, from: Option<Var>, lowest: u32, is_live: impl Fn(Var) -> bool) -> Option<Var> {
-        let chain = std::iter::successors(from, |&var| self.nearest[var]);
-        chain.take_while(|&var| self.ranks[var] >= lowest).find(|&var| is_live(var))
+        self.chain(from).take_while(|&var| self.ranks[var] >= lowest).find(|&var| is_live(var))
+    }
+
+    /// A variable and then its lenders, nearest first.
+    pub fn chain(&self, var: Option<Var>) -> impl Iterator<Item = Var> {
+        std::iter::successors(var, |&var| self.nearest[var])
     }
 
     pub fn lowest_rank(&self, vars: &[Var]) -> u32 {

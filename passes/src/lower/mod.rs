@@ -1,6 +1,7 @@
-//! First-order core to the state machine: lays values out, places cells and counts references.
+//! First-order core to the state machine: lays values out, shapes loops, places cells and counts references.
 
 mod borrow;
+mod branches;
 mod copy;
 mod count;
 mod dead;
@@ -11,15 +12,18 @@ mod lenders;
 mod linear;
 mod liveness;
 mod loops;
+mod nest;
 mod reuse;
+mod search;
+mod sink;
 mod stack;
 mod tidy;
 mod translate;
+mod unroll;
 
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{self, Shapes};
-use effc_ir::graph;
-use effc_ir::machine::{FuncId, Program};
+use effc_ir::machine::{FuncId, Op, Program, Step};
 
 /// Functions with one number can call each other, and only such calls can nest without bound.
 type Cycles = SecondaryMap<FuncId, usize>;
@@ -27,30 +31,49 @@ type Cycles = SecondaryMap<FuncId, usize>;
 /// The entries keep their order.
 pub fn lower(source: &core::Program, shapes: &Shapes) -> Program {
     let mut program = translate::translate(source, shapes);
-    let cycles: Cycles = graph::components(program.functions.len(), |func| {
-        program.functions[func].states.values().flat_map(|state| state.calls().map(|call| call.0)).collect()
-    });
-    for (func, function) in &mut program.functions {
-        stack::demote_tail_calls(func, function, &cycles);
-    }
-    dead::remove_dead_words(&mut program);
-    for (func, function) in &mut program.functions {
-        tidy::tidy(function);
-        loops::make_loops(func, function);
-        tidy::remove_constant_params(function);
-    }
-    dead::remove_dead_words(&mut program);
-    escape::place_cells(&mut program);
-    let liveness = program.functions.values().map(liveness::Liveness::new).collect();
-    let ownership = borrow::infer(&program, &liveness, &cycles);
-    for (func, function) in &mut program.functions {
-        count::count_references(func, function, &liveness[func], &ownership, &program.kinds, &program.statics);
-        reuse::reuse_cells(function, &program.kinds);
-    }
+    let cycles = program.cycles();
+    shape_control(&mut program, &cycles);
+    manage_memory(&mut program, &cycles);
     linear::pile_linear_recursions(&mut program, &cycles);
     for (func, function) in &mut program.functions {
         stack::promote_tail_calls(function);
         stack::check_stack(func, function, &cycles);
     }
     program
+}
+
+fn shape_control(program: &mut Program, cycles: &Cycles) {
+    for (func, function) in &mut program.functions {
+        stack::demote_tail_calls(func, function, cycles);
+    }
+    dead::remove_dead_words(program);
+    for (func, function) in &mut program.functions {
+        tidy::tidy(function);
+        loops::loop_tail_calls(func, function);
+        branches::replace_branches(function);
+        tidy::tidy(function);
+        sink::sink(function, false, |step| matches!(step.op, Op::New(_)));
+    }
+    nest::nest_growing_loops(program);
+    for (func, function) in &mut program.functions {
+        tidy::tidy(function);
+        loops::loop_wrapped_calls(func, function);
+        tidy::remove_constant_params(function);
+    }
+    unroll::unroll(program, cycles);
+    dead::remove_dead_words(program);
+}
+
+fn manage_memory(program: &mut Program, cycles: &Cycles) {
+    escape::place_cells(program);
+    program.functions.values_mut().for_each(search::keep_searched_cells);
+    let liveness = program.functions.values().map(liveness::Liveness::new).collect();
+    let ownership = borrow::infer(program, &liveness, cycles);
+    for (func, function) in &mut program.functions {
+        count::count_references(func, function, &liveness[func], &ownership, &program.kinds, &program.statics);
+        reuse::reuse_cells(function, &program.kinds);
+        // A cell that the caller keeps alive can be read at any time, and one register for it serves all its fields.
+        let is_lent = |step: &Step| step.args[0].as_var().is_none_or(|cell| !ownership.is_counted(func, cell));
+        sink::sink(function, true, |step| matches!(step.op, Op::Load(..)) && is_lent(step));
+    }
 }

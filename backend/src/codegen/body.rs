@@ -1,40 +1,39 @@
-//! A machine function's states, steps, calls and branches.
+//! A machine function's steps and calls.
 
 use super::emitter::{Emitter, Values, signature};
+use super::flow::Flow;
 use super::heat::StateHeat;
 use crate::runtime::layout::{self, KIND, PILE_GAP, PILE_LIMIT, STACK_LIMIT};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::Ieee64;
 use cranelift_codegen::ir::types::{F64, I32, I64};
-use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, JumpTableData, Signature, Type, Value};
+use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, Signature, Type, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_entity::{EntityRef, SecondaryMap};
-use effc_ir::machine::{Class, End, FuncId, Function, Op, Operand, StateId, Step, Var};
+use effc_ir::machine::{Class, FuncId, Function, Op, Operand, StateId, Step, Var};
 use smallvec::SmallVec;
 
 /// How many integers, and how many floats, the `tail` convention passes and returns in registers on every target.
 const REGISTERS: usize = 6;
-/// The fewest cases that get a table, and the most entries of it for each case.
-const TABLE_CASES: usize = 4;
-const TABLE_SPREAD: u64 = 4;
 
-type Types = SmallVec<[Type; 8]>;
+pub type Types = SmallVec<[Type; 8]>;
 
-struct Body<'a> {
-    emit: Emitter<'a>,
-    function: &'a Function,
-    heat: &'a SecondaryMap<StateId, StateHeat>,
+pub struct Body<'a> {
+    pub emit: Emitter<'a>,
+    pub func: FuncId,
+    pub function: &'a Function,
+    pub heat: &'a SecondaryMap<StateId, StateHeat>,
+    pub flow: Flow,
     values: SecondaryMap<Var, Option<Value>>,
-    blocks: SecondaryMap<StateId, Option<Block>>,
     stack_full: Option<Block>,
 }
 
-fn type_of(class: Class) -> Type {
+pub fn type_of(class: Class) -> Type {
     if class == Class::Float { F64 } else { I64 }
 }
 
-fn types_of(function: &Function, vars: &[Var]) -> Types {
+pub fn types_of(function: &Function, vars: &[Var]) -> Types {
     vars.iter().map(|&var| type_of(function.vars[var].class)).collect()
 }
 
@@ -57,19 +56,10 @@ pub fn define(emit: Emitter, func: FuncId) {
     let generator = emit.generator;
     let (function, heat) = (&generator.program.functions[func], &generator.heat.states[func]);
     let values = SecondaryMap::with_capacity(function.vars.len());
-    let mut body = Body { emit, function, heat, values, blocks: SecondaryMap::new(), stack_full: None };
+    let mut body = Body { emit, func, function, heat, flow: Flow::default(), values, stack_full: None };
     let registers = body.emit.begin(signature_of(function));
     body.receive(function.params(), &registers);
-    for id in function.reverse_postorder() {
-        let state = &function.states[id];
-        if let Some(block) = body.blocks[id] {
-            let params = body.emit.enter(block);
-            body.bind(&state.params, &params);
-        }
-        body.emit.is_hot = generator.heat.is_hot(func, id);
-        state.steps.iter().for_each(|step| body.step(step));
-        body.end(&state.end);
-    }
+    body.all_states();
     if let Some(block) = body.stack_full {
         body.emit.enter(block);
         body.emit.call_routine(Routine::StackFull, &[], &[]);
@@ -79,13 +69,20 @@ pub fn define(emit: Emitter, func: FuncId) {
 }
 
 impl Body<'_> {
-    fn bind(&mut self, vars: &[Var], values: &[Value]) {
-        vars.iter().zip(values).for_each(|(&var, &value)| self.values[var] = Some(value));
+    pub fn bind(&mut self, vars: &[Var], values: &[Value]) {
+        for (&var, &value) in vars.iter().zip(values) {
+            self.values[var] = Some(value);
+            if let Some(variable) = self.flow.variables[var] {
+                let word = self.emit.widen(value);
+                self.emit.builder.def_var(variable, word);
+            }
+        }
     }
 
     /// An operand's value, which may be narrower than a word.
-    fn narrow(&mut self, operand: Operand) -> Value {
+    pub fn narrow(&mut self, operand: Operand) -> Value {
         match operand {
+            Operand::Var(var) if let Some(variable) = self.flow.variables[var] => self.emit.builder.use_var(variable),
             Operand::Var(var) => self.values[var].expect("definitions come before uses"),
             Operand::Int(value) => self.emit.int(value),
             Operand::Float(bits) => self.emit.builder.ins().f64const(Ieee64::with_bits(bits)),
@@ -96,10 +93,10 @@ impl Body<'_> {
         }
     }
 
-    fn words(&mut self, operands: &[Operand]) -> Values {
+    pub fn words(&mut self, operands: &[Operand]) -> Values {
         let word = |&operand: &Operand| {
             let value = self.narrow(operand);
-            if self.emit.type_of(value).bits() < 64 { self.emit.builder.ins().uextend(I64, value) } else { value }
+            self.emit.widen(value)
         };
         operands.iter().map(word).collect()
     }
@@ -109,7 +106,7 @@ impl Body<'_> {
     }
 
     /// Stores the words that registers cannot hold, and gives the others.
-    fn send(&mut self, words: &[Value]) -> Values {
+    pub fn send(&mut self, words: &[Value]) -> Values {
         let types: Types = words.iter().map(|&word| self.emit.type_of(word)).collect();
         let mut registers = Values::new();
         for (index, is_in_register) in in_registers(&types).enumerate() {
@@ -135,12 +132,12 @@ impl Body<'_> {
         }
     }
 
-    fn callee(&mut self, func: FuncId) -> FuncRef {
+    pub fn callee(&mut self, func: FuncId) -> FuncRef {
         let function = &self.emit.generator.program.functions[func];
         self.emit.unit(func.index(), || signature_of(function))
     }
 
-    fn step(&mut self, step: &Step) {
+    pub fn step(&mut self, step: &Step) {
         let (args, results) = (self.words(&step.args), types_of(self.function, &step.results));
         let kind = if let Op::Load(kind, _) | Op::Item(kind, _) = step.op { Some(kind) } else { None };
         for (_, &cell) in step.args.iter().zip(&args).filter(|it| self.function.class_of(*it.0) == Class::Cell) {
@@ -186,6 +183,10 @@ impl Body<'_> {
             Op::Push(kind) => emit.push_item(kind, args[0], &args[1..]),
             Op::Pop(kind) => emit.pop_item(kind, args[0]),
             Op::KindOf => emit.load(I32, args[0], KIND),
+            Op::Clamp(bound) => {
+                let bound = emit.int(bound.into());
+                emit.builder.ins().umin(args[0], bound)
+            }
             Op::Same => emit.builder.ins().icmp(IntCC::Equal, args[0], args[1]),
             Op::Release(kind, ref words) => emit.release(kind, args[0], words, &args[1..], !results.is_empty())?,
             Op::Hole => emit.stack_words(1),
@@ -219,84 +220,5 @@ impl Body<'_> {
         let limit = self.emit.load(I64, base, limit);
         let is_full = self.emit.builder.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
         self.emit.leave_if(is_full, full, &[]);
-    }
-
-    fn block(&mut self, state: StateId) -> Block {
-        let params = || types_of(self.function, &self.function.states[state].params);
-        *self.blocks[state].get_or_insert_with(|| self.emit.block(&params(), self.heat[state].is_doomed))
-    }
-
-    fn end(&mut self, end: &End) {
-        if let End::Switch(operand, cases, default) = end {
-            let value = self.narrow(*operand);
-            return self.switch(value, cases, *default);
-        }
-        let args = self.words(end.args());
-        match *end {
-            End::Return(_) => {
-                let registers = self.send(&args);
-                self.emit.builder.ins().return_(&registers);
-            }
-            End::TailCall(func, _) => {
-                let (callee, registers) = (self.callee(func), self.send(&args));
-                self.emit.builder.ins().return_call(callee, &registers);
-            }
-            End::Jump(target, _) => {
-                let block = self.block(target);
-                self.emit.jump(block, &args);
-            }
-            End::Fail(_) => {
-                self.emit.call_routine(Routine::Fail, &args, &[]);
-                self.emit.trap();
-            }
-            End::Switch(..) | End::Unreachable => self.emit.trap(),
-        }
-    }
-
-    fn switch(&mut self, value: Value, cases: &[(i64, StateId)], default: StateId) {
-        let otherwise = self.block(default);
-        let (low, high) = cases.iter().fold((i64::MAX, i64::MIN), |(low, high), it| (low.min(it.0), high.max(it.0)));
-        if cases.len() >= TABLE_CASES && high.abs_diff(low) < TABLE_SPREAD * cases.len() as u64 {
-            return self.table(value, cases, low, high, otherwise);
-        }
-        let Some((&(last_value, last), earlier)) = cases.split_last() else { return self.emit.jump(otherwise, &[]) };
-        for &(case, target) in earlier {
-            let (matches, block) = (self.emit.compare(IntCC::Equal, value, case), self.block(target));
-            self.emit.leave_if(matches, block, &[]);
-        }
-        // The arm that stays in a loop comes first in the code.
-        let (block, stays) = (self.block(last), self.heat[last].depth > self.heat[default].depth);
-        let (test, taken, next) =
-            if stays { (IntCC::NotEqual, otherwise, block) } else { (IntCC::Equal, block, otherwise) };
-        let condition = self.test(test, value, last_value);
-        self.emit.branch(condition, (taken, &[]), (next, &[]));
-    }
-
-    /// Compares with a constant. The result of a comparison is not compared again, but used or turned round.
-    fn test(&mut self, test: IntCC, value: Value, constant: i64) -> Value {
-        use cranelift_codegen::ir::InstructionData::{FloatCompare, IntCompare};
-        use cranelift_codegen::ir::condcodes::CondCode;
-        let dfg = &self.emit.builder.func.dfg;
-        let wants_true = (test == IntCC::Equal) == (constant == 1);
-        match dfg.value_def(value).inst().map(|inst| dfg.insts[inst]) {
-            Some(IntCompare { .. } | FloatCompare { .. }) if wants_true => value,
-            Some(IntCompare { cond, args: [a, b], .. }) => self.emit.builder.ins().icmp(cond.complement(), a, b),
-            _ => self.emit.compare(test, value, constant),
-        }
-    }
-
-    fn table(&mut self, value: Value, cases: &[(i64, StateId)], low: i64, high: i64, otherwise: Block) {
-        let mut targets = vec![otherwise; high.abs_diff(low) as usize + 1];
-        cases.iter().for_each(|&(case, target)| targets[case.abs_diff(low) as usize] = self.block(target));
-        let mut index = self.emit.add(value, low.wrapping_neg());
-        // Only tags are switched on in a table, and they are small.
-        if self.emit.type_of(index) == I64 {
-            index = self.emit.builder.ins().ireduce(I32, index);
-        }
-        let dfg = &mut self.emit.builder.func.dfg;
-        let targets: Vec<_> = targets.into_iter().map(|block| dfg.block_call(block, &[])).collect();
-        let table = JumpTableData::new(dfg.block_call(otherwise, &[]), &targets);
-        let table = self.emit.builder.create_jump_table(table);
-        self.emit.builder.ins().br_table(index, table);
     }
 }

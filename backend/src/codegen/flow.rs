@@ -1,0 +1,215 @@
+//! A machine function's states and branches.
+//!
+//! Cranelift neither rotates loops nor threads jumps. Both come from writing a small state that ends in a switch out
+//! again at each jump to it.
+
+use super::body::{Body, type_of, types_of};
+use crate::runtime::routines::Routine;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, JumpTableData, Value};
+use cranelift_entity::SecondaryMap;
+use cranelift_frontend::Variable;
+use effc_ir::core::Prim;
+use effc_ir::machine::{End, Op, Operand, StateId, Var};
+
+/// The fewest cases that get a table, and the most entries of it for each case.
+const TABLE_CASES: usize = 4;
+const TABLE_SPREAD: u64 = 4;
+
+/// The most steps of a state that is copied, the most copies that keep its switch, and the most such states.
+const COPIED_STEPS: usize = 3;
+const COPIES: usize = 3;
+const COPIED_STATES: usize = 32;
+
+#[derive(Default)]
+pub struct Flow {
+    blocks: SecondaryMap<StateId, Option<Block>>,
+    /// The states that have a block, and no code yet.
+    pending: Vec<StateId>,
+    is_copied: SecondaryMap<StateId, bool>,
+    /// For what a copied state defines and others use.
+    pub variables: SecondaryMap<Var, Option<Variable>>,
+    /// The variable that the last step set by a test of equality.
+    equality: Option<Var>,
+}
+
+impl Body<'_> {
+    pub fn all_states(&mut self) {
+        self.choose_copies();
+        self.state(StateId::ENTRY);
+        while let Some(id) = self.flow.pending.pop() {
+            let block = self.block(id);
+            let params = self.emit.enter(block);
+            self.bind(&self.function.states[id].params, &params);
+            self.state(id);
+        }
+    }
+
+    fn state(&mut self, id: StateId) {
+        self.steps(id);
+        self.end(&self.function.states[id].end);
+    }
+
+    fn steps(&mut self, id: StateId) {
+        let steps = &self.function.states[id].steps;
+        self.emit.is_hot = self.emit.generator.heat.is_hot(self.func, id);
+        steps.iter().for_each(|step| self.step(step));
+        self.flow.equality = steps.last().filter(|it| it.op == Op::Prim(Prim::IntEqual)).map(|it| it.results[0]);
+    }
+
+    /// The constant that a jump passes for its target to switch on.
+    fn known_case(&self, target: StateId, args: &[Operand]) -> Option<i64> {
+        let state = &self.function.states[target];
+        let at = state.params.iter().position(|&param| state.end.args() == [param.into()])?;
+        if let Operand::Int(case) = args[at] { Some(case) } else { None }
+    }
+
+    fn choose_copies(&mut self) {
+        let (function, generator) = (self.function, self.emit.generator);
+        if !generator.heat.has_hot_state(self.func) {
+            return;
+        }
+        // For each state: the jumps that tell which way it goes, and the others.
+        let mut jumps = SecondaryMap::<StateId, (usize, usize)>::new();
+        for state in function.states.values() {
+            match &state.end {
+                End::Jump(target, args) if self.known_case(*target, args).is_some() => jumps[*target].0 += 1,
+                End::Jump(target, _) => jumps[*target].1 += 1,
+                _ => {}
+            }
+        }
+        let chosen = function.states.iter().filter(|&(id, state)| {
+            let (End::Switch(_, cases, _), (known, unknown)) = (&state.end, jumps[id]) else { return false };
+            let is_small = state.steps.len() <= COPIED_STEPS
+                && state.steps.iter().all(|step| step.op.is_cheap() || matches!(step.op, Op::KindOf | Op::Load(..)));
+            let pays = known > 0 || self.heat[id].is_head;
+            is_small && pays && unknown * cases.len() <= COPIES.max(cases.len()) && generator.heat.is_hot(self.func, id)
+        });
+        let mut homes = SecondaryMap::<Var, Option<StateId>>::new();
+        for (id, state) in chosen.take(COPIED_STATES).collect::<Vec<_>>() {
+            self.flow.is_copied[id] = true;
+            state
+                .params
+                .iter()
+                .chain(state.steps.iter().flat_map(|it| &it.results))
+                .for_each(|&var| homes[var] = Some(id));
+        }
+        for (id, state) in &function.states {
+            for var in state.args().filter_map(|arg| arg.as_var()).filter(|&var| homes[var].is_some_and(|it| it != id))
+            {
+                self.flow.variables[var]
+                    .get_or_insert_with(|| self.emit.builder.declare_var(type_of(function.vars[var].class)));
+            }
+        }
+    }
+
+    fn jump(&mut self, target: StateId, operands: &[Operand], args: &[Value]) {
+        let state = &self.function.states[target];
+        if !self.flow.is_copied[target] {
+            let block = self.block(target);
+            return self.emit.jump(block, args);
+        }
+        self.bind(&state.params, args);
+        self.steps(target);
+        match (&state.end, self.known_case(target, operands)) {
+            (End::Switch(_, cases, default), Some(known)) => {
+                let block = self.block(cases.iter().find(|case| case.0 == known).map_or(*default, |case| case.1));
+                self.emit.jump(block, &[]);
+            }
+            (end, _) => self.end(end),
+        }
+    }
+
+    fn block(&mut self, state: StateId) -> Block {
+        *self.flow.blocks[state].get_or_insert_with(|| {
+            self.flow.pending.push(state);
+            self.emit.block(&types_of(self.function, &self.function.states[state].params), self.heat[state].is_doomed)
+        })
+    }
+
+    /// Two numbers are seldom equal, so in a loop the other arm should run on into the join without a jump.
+    fn move_rare_arm_aside(&mut self, tested: Operand, cases: &[(i64, StateId)]) {
+        if let [(1, arm)] = *cases
+            && self.flow.equality.is_some_and(|var| tested == var.into())
+            && matches!(self.function.states[arm].end, End::Jump(to, _) if self.heat[to].depth > 0)
+            && self.function.states[arm].steps.iter().all(|step| step.op.is_cheap())
+        {
+            let block = self.block(arm);
+            self.emit.builder.set_cold_block(block);
+        }
+    }
+
+    fn end(&mut self, end: &End) {
+        if let End::Switch(operand, cases, default) = end {
+            self.move_rare_arm_aside(*operand, cases);
+            let value = self.narrow(*operand);
+            return self.switch(value, cases, *default);
+        }
+        let args = self.words(end.args());
+        match *end {
+            End::Return(_) => {
+                let registers = self.send(&args);
+                self.emit.builder.ins().return_(&registers);
+            }
+            End::TailCall(func, _) => {
+                let (callee, registers) = (self.callee(func), self.send(&args));
+                self.emit.builder.ins().return_call(callee, &registers);
+            }
+            End::Jump(target, _) => {
+                self.jump(target, end.args(), &args);
+            }
+            End::Fail(_) => {
+                self.emit.call_routine(Routine::Fail, &args, &[]);
+                self.emit.trap();
+            }
+            End::Switch(..) | End::Unreachable => self.emit.trap(),
+        }
+    }
+
+    fn switch(&mut self, value: Value, cases: &[(i64, StateId)], default: StateId) {
+        let otherwise = self.block(default);
+        let (low, high) = cases.iter().fold((i64::MAX, i64::MIN), |(low, high), it| (low.min(it.0), high.max(it.0)));
+        if cases.len() >= TABLE_CASES && high.abs_diff(low) < TABLE_SPREAD * cases.len() as u64 {
+            return self.table(value, cases, low, high, otherwise);
+        }
+        let Some((&(last_value, last), earlier)) = cases.split_last() else { return self.emit.jump(otherwise, &[]) };
+        for &(case, target) in earlier {
+            let (matches, block) = (self.emit.compare(IntCC::Equal, value, case), self.block(target));
+            self.emit.leave_if(matches, block, &[]);
+        }
+        // The arm that stays in a loop comes first in the code.
+        let (block, stays) = (self.block(last), self.heat[last].depth > self.heat[default].depth);
+        let (test, taken, next) =
+            if stays { (IntCC::NotEqual, otherwise, block) } else { (IntCC::Equal, block, otherwise) };
+        let condition = self.test(test, value, last_value);
+        self.emit.branch(condition, (taken, &[]), (next, &[]));
+    }
+
+    /// Compares with a constant. The result of a comparison is not compared again, but used or turned round.
+    fn test(&mut self, test: IntCC, value: Value, constant: i64) -> Value {
+        use cranelift_codegen::ir::InstructionData::{FloatCompare, IntCompare};
+        use cranelift_codegen::ir::condcodes::CondCode;
+        let dfg = &self.emit.builder.func.dfg;
+        let wants_true = (test == IntCC::Equal) == (constant == 1);
+        match dfg.value_def(value).inst().map(|inst| dfg.insts[inst]) {
+            Some(IntCompare { .. } | FloatCompare { .. }) if wants_true => value,
+            Some(IntCompare { cond, args: [a, b], .. }) => self.emit.builder.ins().icmp(cond.complement(), a, b),
+            _ => self.emit.compare(test, value, constant),
+        }
+    }
+
+    fn table(&mut self, value: Value, cases: &[(i64, StateId)], low: i64, high: i64, otherwise: Block) {
+        let mut targets = vec![otherwise; high.abs_diff(low) as usize + 1];
+        cases.iter().for_each(|&(case, target)| targets[case.abs_diff(low) as usize] = self.block(target));
+        let mut index = self.emit.add(value, low.wrapping_neg());
+        if self.emit.type_of(index) == I64 {
+            index = self.emit.builder.ins().ireduce(I32, index);
+        }
+        let dfg = &mut self.emit.builder.func.dfg;
+        let targets: Vec<_> = targets.into_iter().map(|block| dfg.block_call(block, &[])).collect();
+        let table = JumpTableData::new(dfg.block_call(otherwise, &[]), &targets);
+        let table = self.emit.builder.create_jump_table(table);
+        self.emit.builder.ins().br_table(index, table);
+    }
+}

@@ -1,0 +1,120 @@
+//! Replaces branches by selects and by tables.
+
+use effc_ir::core::Prim;
+use effc_ir::machine::{Class, End, Function, Op, Operand, State, StateId, Step, Var};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The most steps that only one arm needs, and the most selects, that replace a branch.
+const SPARE_STEPS: usize = 2;
+const SELECTS: usize = 2;
+/// The fewest comparisons with constants that are replaced by one switch.
+const CHAIN: usize = 5;
+
+/// The state's last step, the arm where it holds and the other, if the state ends by testing this primitive.
+fn test(state: &State, prim: Prim) -> Option<(&Step, StateId, StateId)> {
+    let End::Switch(tested, cases, default) = &state.end else { return None };
+    let step = state.steps.last().filter(|step| step.op == Op::Prim(prim) && *tested == step.results[0].into())?;
+    match cases[..] {
+        [(1, arm)] => Some((step, arm, *default)),
+        [(0, arm)] => Some((step, *default, arm)),
+        _ => None,
+    }
+}
+
+/// The states that are left unreachable stay.
+pub fn replace_branches(function: &mut Function) {
+    for id in function.states.keys() {
+        make_table(function, id);
+    }
+    for id in function.states.keys().rev() {
+        make_selects(function, id);
+    }
+}
+
+/// if x == 1 { a } else if x == 2 { b } …   ==>   switch x { 1 => a, 2 => b, … }
+fn make_table(function: &mut Function, id: StateId) -> Option<()> {
+    let tested = test(&function.states[id], Prim::IntEqual)?.0.args[0];
+    let (mut cases, mut links, mut seen, mut next) = (Vec::new(), Vec::new(), FxHashSet::default(), id);
+    while let Some((step, yes, no)) = test(&function.states[next], Prim::IntEqual)
+        && let [value, Operand::Int(case)] = step.args[..]
+        && (value == tested && (next == id || function.states[next].steps.len() == 1) && seen.insert(case))
+    {
+        cases.push((case, yes));
+        links.push(std::mem::replace(&mut next, no));
+    }
+    let low = seen.iter().copied().min()?;
+    let span = u32::try_from(seen.iter().map(|case| case.abs_diff(low)).max()?).ok()?.checked_add(1)?;
+    if cases.len() < CHAIN || span as usize > 3 * cases.len() {
+        return None;
+    }
+    let tests: Vec<_> = links[1..].iter().flat_map(|&link| std::mem::take(&mut function.states[link]).steps).collect();
+    let (offset, index) = (function.fresh(Class::Int), function.fresh(Class::Int));
+    let state = &mut function.states[id];
+    state.steps.extend(tests);
+    state.steps.push(Step::new(&[offset], Op::Prim(Prim::Subtract), &[tested, Operand::Int(low)]));
+    state.steps.push(Step::new(&[index], Op::Clamp(span), &[offset.into()]));
+    state.end = End::Switch(index.into(), cases.into_iter().map(|(case, arm)| (case - low, arm)).collect(), next);
+    Some(())
+}
+
+/// if a < b { f(x) } else { f(y) }   ==>   f(select(a < b, x, y))
+///
+/// A test of equality mostly goes one way, and then a branch is quicker.
+fn make_selects(function: &mut Function, id: StateId) -> Option<()> {
+    let (step, yes, no) = test(&function.states[id], Prim::IntLess)?;
+    let (yes, no) = (&function.states[yes], &function.states[no]);
+    match (&yes.end, &no.end) {
+        (End::Return(_), End::Return(_)) => {}
+        (End::Jump(a, _), End::Jump(b, _)) if a == b => {}
+        _ => return None,
+    }
+    let is_shared = |(a, b): &(&Step, &Step)| {
+        let constants = a.args.iter().zip(&b.args).skip(1).all(|(a, b)| a == b || a.as_var().and(b.as_var()).is_some());
+        a.op == b.op && matches!(a.op, Op::Prim(prim) if prim.is_pure()) && constants
+    };
+    let shared = yes.steps.iter().rev().zip(no.steps.iter().rev()).take_while(is_shared).count();
+    let [(own_yes, tail_yes), (own_no, tail_no)] = [yes, no].map(|arm| arm.steps.split_at(arm.steps.len() - shared));
+    if own_yes.len() + own_no.len() > SPARE_STEPS || !own_yes.iter().chain(own_no).all(|step| step.op.is_cheap()) {
+        return None;
+    }
+    let steps = [own_yes, own_no].concat();
+    let mut merge = Merge { function, condition: step.results[0], steps, twins: FxHashMap::default(), selects: 0 };
+    for (a, b) in tail_yes.iter().zip(tail_no) {
+        let mut step = a.clone();
+        merge.operands(&mut step.args, &b.args)?;
+        merge.twins.insert(b.results[0].into(), a.results[0].into());
+        merge.steps.push(step);
+    }
+    let mut end = yes.end.clone();
+    merge.operands(end.args_mut(), no.end.args())?;
+    let Merge { steps, selects, .. } = merge;
+    (0..selects).for_each(|_| _ = function.fresh(Class::Int));
+    function.states[id].steps.extend(steps);
+    function.states[id].end = end;
+    Some(())
+}
+
+struct Merge<'a> {
+    function: &'a Function,
+    condition: Var,
+    steps: Vec<Step>,
+    /// The results of the second arm's shared steps, by their names in the first.
+    twins: FxHashMap<Operand, Operand>,
+    /// They name the variables that are next to be made.
+    selects: usize,
+}
+
+impl Merge<'_> {
+    fn operands(&mut self, yes: &mut [Operand], no: &[Operand]) -> Option<()> {
+        for (a, b) in yes.iter_mut().zip(no) {
+            let b = *self.twins.get(b).unwrap_or(b);
+            if *a != b {
+                (self.selects < SELECTS && self.function.class_of(b) == Class::Int).then_some(())?;
+                let chosen = Var::from_u32((self.function.vars.len() + self.selects) as u32);
+                self.steps.push(Step::new(&[chosen], Op::Prim(Prim::IntSelect), &[self.condition.into(), *a, b]));
+                (*a, self.selects) = (chosen.into(), self.selects + 1);
+            }
+        }
+        Some(())
+    }
+}
