@@ -79,7 +79,7 @@ fn chain_ends(words: &[Word]) -> Vec<usize> {
 }
 
 /// The words from `start` to the end of its group, without what stands inside brackets.
-fn siblings<'w>(words: &'w [Word], start: usize) -> impl Iterator<Item = usize> + 'w {
+fn siblings<'w>(words: &'w [Word], start: usize) -> impl Iterator<Item = usize> + Clone + 'w {
     let next = |&at: &usize| words.get(at).map(|word| word.end + 1);
     std::iter::successors(Some(start), next).take_while(|&at| words.get(at).is_some_and(|word| !word.kind.closes()))
 }
@@ -130,8 +130,9 @@ impl Layout<'_, '_> {
         };
         let is_too_wide = || {
             let operand = siblings(self.words, index).skip(1).take(WIDTH).take_while(|at| !ends_operand(at));
+            let block = operand.clone().find(|&at| word.is_infix && self.words[at].kind == T::OpenBrace);
             let last = self.words[operand.last().unwrap_or(index)].end;
-            self.overflows(index, self.hugged(last).filter(|&brace| brace >= index).unwrap_or(last))
+            self.overflows(index, block.or(self.hugged(last).filter(|&brace| brace >= index)).unwrap_or(last))
         };
         usize::from(may_break && is_too_wide())
     }

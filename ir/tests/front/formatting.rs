@@ -17,6 +17,17 @@ fn formatted(text: &str) -> String {
     once
 }
 
+/// Mostly single spaces, and now and then something else, the same on every run.
+fn unevenly_spaced(tokens: &[&str], rarity: usize) -> String {
+    let gaps = ["\n", "\n\n\n", "     ", " // note\n", "\n// note\n"];
+    let mut state = tokens.len() as u64;
+    let mut gap = || {
+        state = state.wrapping_mul(6364136223846793005).wrapping_add(1);
+        gaps.get((state >> 33) as usize % rarity).unwrap_or(&" ")
+    };
+    tokens.iter().flat_map(|token| [token, *gap()]).collect()
+}
+
 #[test]
 fn every_program_keeps_its_words_however_it_is_spaced() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
@@ -30,7 +41,8 @@ fn every_program_keeps_its_words_however_it_is_spaced() {
             continue;
         }
         let tokens: Vec<_> = lex(&text).0.iter().map(|token| token.text(&text)).collect();
-        for spaced in [tokens.join(" "), tokens.join("\n"), tokens.join(" // note\n"), text.clone()] {
+        let even = [tokens.join(" "), tokens.join("\n"), tokens.join(" // note\n"), text.clone()];
+        for spaced in even.into_iter().chain([12, 150].map(|rarity| unevenly_spaced(&tokens, rarity))) {
             assert_eq!(words(&formatted(&spaced)), words(&spaced), "{}", path.display());
         }
     }
@@ -79,6 +91,13 @@ fn long_lines_are_broken() {
         "fn f() {{\n  g(\n    {long}, {long}, {long},\n    {long}\n  );\n  if {long} {{\n    {long}\n  }} else {{\n    {long} + {long} + {long}\n      + {long}\n  }}\n}}\n"
     );
     assert_eq!(formatted(&text), tidy);
+}
+
+#[test]
+fn a_long_if_breaks_at_its_braces_and_not_in_its_condition() {
+    let long = "a".repeat(60);
+    let tidy = format!("fn f() {{\n  if key == name {{\n    {long}\n  }} else {{\n    {long}\n  }}\n}}\n");
+    assert_eq!(formatted(&format!("fn f() {{ if key == name {{ {long} }} else {{ {long} }} }}")), tidy);
 }
 
 #[test]
