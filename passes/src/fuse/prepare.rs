@@ -10,6 +10,8 @@ use std::rc::Rc;
 
 /// Functions up to this size are inlined before the next handler copies them.
 const INLINE_SIZE: usize = 24;
+/// One without effects can wait for the optimiser, which counts its calls.
+const PURE_INLINE_SIZE: usize = 8;
 const MAX_ROUNDS: usize = 8;
 
 impl Fuser<'_> {
@@ -81,8 +83,10 @@ impl Fuser<'_> {
             self.set_body(func, function);
         }
 
+        let has_closures = self.function(func).exprs().any(|expr| matches!(expr, Expr::Closure(_) | Expr::Apply(_)));
+        let limit = if has_closures || !self.effects(func).is_empty() { INLINE_SIZE } else { PURE_INLINE_SIZE };
         let function = self.function(func);
-        self.info[func].is_inlined = function.size() <= INLINE_SIZE
+        self.info[func].is_inlined = function.size() <= limit
             && function.host_op.is_none()
             && !matches!(self.info[func].origin, Origin::Pinned)
             && !self.callees(func).contains(&func);

@@ -20,3 +20,8 @@ pub fn loop_tail_calls(function: &mut Function, func: FuncId) -> bool {
     }
     true
 }
+
+/// The simplifier numbers a loop's head before the blocks that jump back to it.
+pub fn has_loop(function: &Function) -> bool {
+    function.blocks.iter().any(|(id, block)| matches!(block.end, End::Jump(target, _) if target <= id))
+}
