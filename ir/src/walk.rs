@@ -6,7 +6,11 @@ impl Expr {
     /// Visits this expression and all that stand in it, outer ones first.
     pub fn each_subexpression<'e>(&'e self, visit: &mut impl FnMut(&'e Expr)) {
         visit(self);
-        let mut walk = |expr: &'e Expr| expr.each_subexpression(visit);
+        self.each_part(|part| part.each_subexpression(visit));
+    }
+
+    /// Visits the expressions that stand directly in this one.
+    pub fn each_part<'e>(&'e self, mut walk: impl FnMut(&'e Expr)) {
         match &self.kind {
             ExprKind::Literal(_)
             | ExprKind::Local(_)

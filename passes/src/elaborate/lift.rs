@@ -3,7 +3,7 @@
 use super::body::{Binding, Body, Sink};
 use effc_ir::core::{self, Atom, Atoms, FuncId, Text, Thunk};
 use effc_ir::typed::{Expr, ExprKind, FnType, LocalId, Pattern, Type};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// A local function that captures more is a closure, or a chain of them would capture quadratically much.
 const MAX_KNOWN_CAPTURES: usize = 32;
@@ -58,7 +58,8 @@ impl<'a> Body<'_, 'a> {
     pub fn lift(&mut self, own: Option<LocalId>, params: &'a [Pattern], body: &'a Expr, result: &Type) -> Thunk {
         let mut captures = Atoms::new();
         let mut renamed = FxHashMap::default();
-        let mut bindings = self.free_in(body);
+        let free = self.elaborator.uses.free_in(body, &self.bindings);
+        let mut bindings: Vec<_> = free.into_iter().map(|local| (local, self.bindings[&local].clone())).collect();
         let name = own.map_or(self.code.function.name, |own| self.elaborator.core.intern(&self.locals[own].name));
         let func: FuncId = self.elaborator.reserve();
         let mut inner = Body::new(self.elaborator, self.copy, self.locals, name, result);
@@ -90,18 +91,5 @@ impl<'a> Body<'_, 'a> {
 
     fn into_thunk(self, captures: Atoms) -> Thunk {
         Thunk { func: self.elaborator.core.functions.push(self.code.function), captures }
-    }
-
-    /// Each local is bound once, so those of `expr` that have a binding already are its free ones.
-    fn free_in(&self, expr: &Expr) -> Vec<(LocalId, Binding)> {
-        let (mut free, mut seen) = (Vec::new(), FxHashSet::default());
-        expr.each_subexpression(&mut |expr| {
-            if let ExprKind::Local(local) = expr.kind
-                && let Some(binding) = self.bindings.get(&local).filter(|_| seen.insert(local))
-            {
-                free.push((local, binding.clone()));
-            }
-        });
-        free
     }
 }

@@ -12,6 +12,7 @@ mod operator;
 mod pattern;
 #[cfg(test)]
 mod tests;
+mod uses;
 
 pub(crate) use operator::primitive;
 
@@ -24,6 +25,7 @@ use effc_ir::typed::{self, ClauseKind, CtorId, EffectId, FnId, HandlerId, OpId, 
 use keys::{Head, KeyList, Keys, mentions};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, VecDeque};
+use uses::Uses;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum PartKind {
@@ -51,6 +53,8 @@ pub struct Elaborator<'a> {
     copies: Copies,
     functions: SecondaryMap<CopyId, Option<FuncId>>,
     unwritten: VecDeque<(CopyId, FuncId)>,
+    /// Of the item that is being written.
+    uses: Uses,
     ctors: SecondaryMap<CtorId, Option<Ctor>>,
     /// The effects in the entries' rows, with their type arguments.
     hosted: FxHashMap<EffectId, KeyList>,
@@ -68,6 +72,7 @@ impl<'a> Elaborator<'a> {
             copies: Copies::default(),
             functions: SecondaryMap::new(),
             unwritten: VecDeque::new(),
+            uses: Uses::default(),
             ctors: SecondaryMap::new(),
             hosted: FxHashMap::default(),
             host_functions: FxHashMap::default(),
@@ -170,6 +175,7 @@ impl<'a> Elaborator<'a> {
     fn write_function(&mut self, copy: CopyId, id: FnId) -> core::Function {
         let function = &self.source.functions[id];
         let name = self.core.intern(&function.name);
+        self.uses.index(&function.body);
         let mut body = Body::new(self, copy, &function.locals, name, &function.result);
         function.params.iter().for_each(|&local| body.add_param(local));
         body.finish(&[], &function.body)
@@ -189,6 +195,7 @@ impl<'a> Elaborator<'a> {
             ClauseKind::Promote => "promote",
         };
         let name = self.core.intern(&format!("{}_{suffix}", handler.name));
+        self.uses.index(&clause.body);
         let mut body = Body::new(self, copy, &handler.locals, name, &part.output);
         let params = handler.params.iter().map(|param| param.local);
         params.chain(part.extra_state.iter().copied()).chain(handler.level).for_each(|local| body.add_param(local));
