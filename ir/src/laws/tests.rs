@@ -1,5 +1,5 @@
-use super::test_own;
-use crate::check::check_text;
+use super::{test_all, test_own};
+use crate::check::{NoFiles, Options, check, check_text};
 
 /// The message of each error, and its labels.
 fn errors(text: &str) -> Vec<String> {
@@ -68,4 +68,12 @@ fn samples_without_an_end_or_a_value_are_skipped() {
         law empty(x: Endless): 0 == 1
         law never(x: Never): 0 == 1";
     assert_eq!(errors(text), [""; 0]);
+}
+
+#[test]
+fn the_standard_laws_hold() {
+    let text: String = crate::standard::MODULES.iter().map(|(name, _)| format!("import {name}\n")).collect();
+    let program = check("all.eir", text.as_bytes(), &mut NoFiles, Options { whole_standard_modules: true }).unwrap();
+    assert!(!program.laws.is_empty());
+    assert_eq!(test_all(&program), []);
 }

@@ -8,8 +8,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 
 const LINE_WIDTH: usize = 100;
-/// Only an array of its own type, which no declaration can name, nests deeper.
-const MAX_DEPTH: usize = 256;
 
 /// How a constructor is written.
 pub enum Spelling<'d> {
@@ -27,6 +25,7 @@ pub struct Declarations<'a> {
     kept_ctors: FxHashMap<CtorId, String>,
     fresh: BTreeMap<Term, String>,
     fresh_ctors: FxHashMap<(Term, Ctor), String>,
+    wrappers: FxHashMap<Term, String>,
 }
 
 impl<'a> Declarations<'a> {
@@ -46,8 +45,12 @@ impl<'a> Declarations<'a> {
                 source.types[id].ctors.iter().map(|&ctor| (ctor, ctor_names.upper(&source.ctors[ctor].name, "Case"))),
             );
         }
-        let (mut fresh, mut fresh_ctors) = (BTreeMap::new(), FxHashMap::default());
+        let (mut fresh, mut fresh_ctors, mut wrappers) = (BTreeMap::new(), FxHashMap::default(), FxHashMap::default());
         for (term, node) in &types.nodes {
+            if let Node::Wrapper(_) = node {
+                fresh.insert(term, type_names.upper("Items", ""));
+                wrappers.insert(term, ctor_names.upper("Items", ""));
+            }
             let Node::Fresh(variants) = node else { continue };
             let hint = match variants.keys().next_back().map(|&ctor| program.ctors[ctor].origin) {
                 Some(CtorOrigin::Declared(id)) => &source.types[source.ctors[id].owner].name,
@@ -61,7 +64,7 @@ impl<'a> Declarations<'a> {
                     .map(|&ctor| ((term, ctor), ctor_names.upper(program.text(program.ctors[ctor].name), "Case"))),
             );
         }
-        let declarations = Declarations { program, source, types, kept, kept_ctors, fresh, fresh_ctors };
+        let declarations = Declarations { program, source, types, kept, kept_ctors, fresh, fresh_ctors, wrappers };
         declarations.shows_as_source().then_some(declarations)
     }
 
@@ -69,7 +72,7 @@ impl<'a> Declarations<'a> {
         let (mut pending, mut seen, mut named) = (self.types.shown.clone(), FxHashSet::default(), Vec::new());
         while let Some(term) = pending.pop().map(|term| self.types.root(term)) {
             match &self.types.nodes[term] {
-                Node::Fresh(_) => return false,
+                Node::Fresh(_) | Node::Wrapper(_) => return false,
                 Node::Apply(head, parts) if seen.insert(term) => {
                     pending.extend(parts);
                     if let Head::Named(id) = head {
@@ -95,9 +98,15 @@ impl<'a> Declarations<'a> {
             declaration(&applied(name, "[", generics, "]"), ctors.collect())
         });
         let fresh = self.fresh.iter().filter_map(|(&term, name)| {
-            let Node::Fresh(variants) = &self.types.nodes[term] else { return None };
+            let variants = match &self.types.nodes[term] {
+                Node::Fresh(variants) => variants,
+                Node::Wrapper(item) => {
+                    return Some(format!("type {name} = {}(Array[{}])", self.wrappers[&term], self.term(*item)));
+                }
+                _ => return None,
+            };
             let ctors = variants.iter().map(|(&ctor, fields)| {
-                applied(&self.fresh_ctors[&(term, ctor)], "(", fields.iter().map(|&field| self.term(field, 0)), ")")
+                applied(&self.fresh_ctors[&(term, ctor)], "(", fields.iter().map(|&field| self.term(field)), ")")
             });
             Some(declaration(name, ctors.collect()))
         });
@@ -105,16 +114,14 @@ impl<'a> Declarations<'a> {
     }
 
     pub fn type_of(&self, shape: ShapeId) -> String {
-        self.types.of(shape).map_or("Unit".into(), |term| self.term(term, 0))
+        self.types.of(shape).map_or("Unit".into(), |term| self.term(term))
     }
 
-    fn term(&self, term: Term, depth: usize) -> String {
+    fn term(&self, term: Term) -> String {
         let term = self.types.root(term);
         match &self.types.nodes[term] {
-            Node::Apply(head, parts) if depth < MAX_DEPTH => {
-                self.head(*head, parts.iter().map(|&part| self.term(part, depth + 1)))
-            }
-            Node::Fresh(_) => self.fresh[&term].clone(),
+            Node::Apply(head, parts) => self.head(*head, parts.iter().map(|&part| self.term(part))),
+            Node::Fresh(_) | Node::Wrapper(_) => self.fresh[&term].clone(),
             _ => "Unit".into(),
         }
     }
@@ -149,6 +156,11 @@ impl<'a> Declarations<'a> {
             CtorOrigin::Bool => Spelling::Named(self.program.text(self.program.ctors[ctor].name)),
             _ => Spelling::Tuple,
         }
+    }
+
+    /// The constructor around an array of this shape, if its items hold such arrays again.
+    pub fn wrapper(&self, shape: ShapeId) -> Option<&str> {
+        self.wrappers.get(&self.types.of(shape)?).map(String::as_str)
     }
 
     /// How many constructors a match on this shape has to cover.

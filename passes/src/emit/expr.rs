@@ -7,6 +7,7 @@ use crate::elaborate::primitive;
 use effc_ir::builtin::Builtin;
 use effc_ir::core::{Atom, Ctor, CtorOrigin, Expr, Prim, Shape, ShapeId, Variant};
 use effc_ir::interpret::quote;
+use effc_ir::typed::Type;
 
 /// An operand, and the shape of the place that it flows to.
 pub type Slot = (Atom, Option<ShapeId>);
@@ -151,8 +152,7 @@ impl Printer<'_> {
 
     /// The host's answer, of the type `ty`, as a value of the type that `shape` has. The operations that `main` may
     /// perform give only strings, `()`, and `Option`s and `Result`s of those.
-    fn converted(&self, answer: Printed, ty: &effc_ir::typed::Type, shape: ShapeId) -> Printed {
-        use effc_ir::typed::Type;
+    fn converted(&self, answer: Printed, ty: &Type, shape: ShapeId) -> Printed {
         let (program, source) = (self.context.program, self.context.source);
         let origin = |variant: &Variant| program.ctors[variant.ctor].origin;
         let mut variants = self.variants(shape).iter();
@@ -218,14 +218,22 @@ impl Printer<'_> {
             Prim::Print => {
                 return Printed::call(&self.context.source.ops[self.context.source.prelude.print].name, &printed);
             }
-            _ => {
-                let builtin = Builtin::ALL.iter().find(|&&builtin| primitive(builtin) == Some(prim));
-                return Printed::call(
-                    builtin.expect("only the host's functions and exports use the wire").name(),
-                    &printed,
-                );
-            }
+            _ => return self.builtin(prim, args, printed, shape),
         };
         Printed::binary(sign, opposite, precedence, &printed)
+    }
+
+    fn builtin(&self, prim: Prim, args: &[Atom], mut printed: Vec<Printed>, shape: ShapeId) -> Printed {
+        let declarations = &self.context.declarations;
+        if let Some(wrapper) = args.first().and_then(|array| declarations.wrapper(self.signature.vars[array.as_var()?]))
+        {
+            printed[0].text = format!("match {} {{ {wrapper}(it) => it }}", printed[0].text);
+        }
+        let builtin = Builtin::ALL.iter().find(|&&builtin| primitive(builtin) == Some(prim));
+        let call = Printed::call(builtin.expect("only the host's functions and exports use the wire").name(), &printed);
+        match declarations.wrapper(shape).filter(|_| prim != Prim::ArrayGet) {
+            Some(wrapper) => Printed::call(wrapper, &[call]),
+            None => call,
+        }
     }
 }

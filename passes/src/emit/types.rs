@@ -2,7 +2,7 @@
 
 use super::live_exprs;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
-use effc_ir::core::{Atom, Ctor, CtorOrigin, Expr, FuncId, Prim, Program, Shape, ShapeId, Shapes, Variant};
+use effc_ir::core::{Atom, Ctor, CtorInfo, CtorOrigin, Expr, FuncId, Prim, Program, Shape, ShapeId, Shapes, Variant};
 use effc_ir::entity;
 use effc_ir::typed::{self, Type, TypeId};
 use rustc_hash::FxHashSet;
@@ -36,6 +36,8 @@ pub enum Node {
     Apply(Head, Vec<Term>),
     /// A type that the printed program declares.
     Fresh(BTreeMap<Ctor, Vec<Term>>),
+    /// The same, with one constructor that holds an array of these items.
+    Wrapper(Term),
 }
 
 pub struct Types<'a> {
@@ -235,7 +237,7 @@ impl<'a> Types<'a> {
         Some(())
     }
 
-    /// How long the type is when it is written out. In the fresh style, a tuple that is too long gets a type of its own.
+    /// How long the type is when it is written out. In the fresh style, one that is too long gets a name.
     fn size(&mut self, term: Term, sizes: &mut SecondaryMap<Term, usize>) -> usize {
         let term = self.find(term);
         let Node::Apply(head, parts) = &self.nodes[term] else { return 1 };
@@ -243,11 +245,13 @@ impl<'a> Types<'a> {
             let (head, parts) = (*head, parts.clone());
             sizes[term] = usize::MAX;
             sizes[term] = parts.iter().fold(1, |size: usize, &part| size.saturating_add(self.size(part, sizes)));
-            if sizes[term] > MAX_SIZE && head == Head::Tuple && self.style == Style::Fresh {
-                let is_it =
-                    |info: &effc_ir::core::CtorInfo| info.origin == CtorOrigin::Tuple && info.arity == parts.len();
+            if sizes[term] > MAX_SIZE && self.style == Style::Fresh {
+                let is_it = |info: &CtorInfo| info.origin == CtorOrigin::Tuple && info.arity == parts.len();
                 let ctor = self.program.ctors.iter().find(|(_, info)| is_it(info)).map(|(ctor, _)| ctor);
-                self.nodes[term] = Node::Fresh(ctor.into_iter().zip([parts]).collect());
+                self.nodes[term] = match head {
+                    Head::Array => Node::Wrapper(parts[0]),
+                    _ => Node::Fresh(ctor.into_iter().zip([parts]).collect()),
+                };
                 return 1;
             }
         }
