@@ -1,7 +1,8 @@
 //! Strict evaluation, left to right, with the rest of the computation as a list of frames.
 
 use super::fold::{Delimiter, Handling, Request, Segment};
-use super::heap::{Heap, Shared, Stored};
+use super::heap::Heap;
+use super::stack::{Frame, Stack};
 use super::value::{Env, Function, Tag, Value, Values};
 use super::{Error, Host};
 use crate::typed::{Arm, BinaryOp, Expr, ExprKind, Label, Literal, Pattern, Program, Stmt};
@@ -10,37 +11,6 @@ pub enum Step<'p> {
     Eval(&'p Expr, Env<'p>),
     Return(Value<'p>),
     Apply(Value<'p>, Values<'p>),
-}
-
-/// What waits for a value.
-#[derive(Clone)]
-pub enum Frame<'p> {
-    /// The next operand of an expression, after these.
-    Operand(&'p Expr, Env<'p>, Vec<Value<'p>>),
-    /// The first of these statements.
-    Statement(&'p [Stmt], &'p Expr, Env<'p>),
-    /// The guard of the first of these arms, on this subject.
-    Guard(&'p [Arm], Value<'p>, Env<'p>),
-    /// The `Done` or `Stopped` of a forwarded operation, with its `k`.
-    Forwarded(Value<'p>),
-    /// A clause in a forwarded scope that returns without calling `k`.
-    Stop,
-}
-
-/// The frames inside the nearest handler or mask.
-pub type Stack<'p> = Option<Shared<'p, Link<'p>>>;
-
-pub struct Link<'p>(Frame<'p>, Stack<'p>);
-
-impl Stored for Link<'_> {
-    /// A guess at the operands, since `pop` takes them out.
-    fn extra_bytes(&self) -> usize {
-        2 * size_of::<Value>()
-    }
-
-    fn is_frame(&self) -> bool {
-        true
-    }
 }
 
 pub struct Machine<'m, 'p> {
@@ -53,19 +23,28 @@ pub struct Machine<'m, 'p> {
     pub(super) segments: Vec<Segment<'p>>,
 }
 
+impl Drop for Machine<'_, '_> {
+    /// A run that is out of memory has no room to queue all its garbage at once.
+    fn drop(&mut self) {
+        while self.stack.pop().is_some() || self.segments.pop().is_some() {
+            self.heap.collect();
+        }
+    }
+}
+
 impl<'m, 'p> Machine<'m, 'p> {
     pub fn new(program: &'p Program, heap: &'m Heap<'p>, host: &'m mut dyn Host, host_row: &'p [Label]) -> Self {
-        Machine { program, heap, host, host_row, stack: None, segments: Vec::new() }
+        Machine { program, heap, host, host_row, stack: Stack::default(), segments: Vec::new() }
     }
 
     pub fn run(mut self, expr: &'p Expr, env: Env<'p>) -> Result<Value<'p>, Error> {
         let mut step = Step::Eval(expr, env);
         loop {
-            self.heap.step(0)?;
+            self.heap.step_under(self.stack.bytes(), 0)?;
             step = match step {
                 Step::Eval(expr, env) => self.operands(expr, env, Vec::new())?,
                 Step::Apply(function, args) => self.apply(function, args)?,
-                Step::Return(value) => match self.pop() {
+                Step::Return(value) => match self.stack.pop() {
                     Some(frame) => self.give(frame, value)?,
                     None => match self.leave() {
                         Some(delimiter) => self.fold_return(delimiter, value),
@@ -74,19 +53,6 @@ impl<'m, 'p> Machine<'m, 'p> {
                 },
             };
         }
-    }
-
-    pub(super) fn push(&mut self, frame: Frame<'p>) {
-        self.stack = Some(self.heap.store(Link(frame, self.stack.take())));
-    }
-
-    pub(super) fn pop(&mut self) -> Option<Frame<'p>> {
-        let mut top = self.stack.take()?;
-        self.stack = top.1.clone();
-        Some(match top.unique() {
-            Some(link) => std::mem::replace(&mut link.0, Frame::Stop),
-            None => top.0.clone(),
-        })
     }
 
     fn give(&mut self, frame: Frame<'p>, value: Value<'p>) -> Result<Step<'p>, Error> {
@@ -105,7 +71,7 @@ impl<'m, 'p> Machine<'m, 'p> {
                 self.matches(&arms[0].pattern, &subject, &mut env);
                 Step::Eval(&arms[0].body, env)
             }
-            Frame::Guard(arms, subject, env) => self.choose(&arms[1..], subject, env),
+            Frame::Guard(arms, subject, env) => self.choose(&arms[1..], *subject, env),
             Frame::Forwarded(k) if value.tag() == Some(Tag::Done) => {
                 Step::Apply(k, value.fields().iter().cloned().collect())
             }
@@ -120,7 +86,7 @@ impl<'m, 'p> Machine<'m, 'p> {
             let Some(value) = self.immediate(next, &env) else {
                 // Deep recursion would otherwise keep the variables of every level.
                 let is_last_use = operand(expr, values.len() + 1).is_none() && !needs_env(expr);
-                self.push(Frame::Operand(expr, if is_last_use { Env::default() } else { env.clone() }, values));
+                self.stack.push(Frame::Operand(expr, if is_last_use { Env::default() } else { env.clone() }, values));
                 return Ok(Step::Eval(next, env));
             };
             values.reserve_exact(usize::from(values.is_empty()));
@@ -180,7 +146,7 @@ impl<'m, 'p> Machine<'m, 'p> {
                     env = env.with(self.heap, *local, self.heap.function(function));
                 }
                 Stmt::Let(_, expr) | Stmt::Expr(expr) => {
-                    self.push(Frame::Statement(&stmts[index..], result, env.clone()));
+                    self.stack.push(Frame::Statement(&stmts[index..], result, env.clone()));
                     return Step::Eval(expr, env);
                 }
             }
@@ -193,7 +159,7 @@ impl<'m, 'p> Machine<'m, 'p> {
             let mut env = outer.clone();
             if self.matches(&arm.pattern, &subject, &mut env) {
                 if arm.guard.is_some() {
-                    self.push(Frame::Guard(&arms[index..], subject, outer));
+                    self.stack.push(Frame::Guard(&arms[index..], Box::new(subject), outer));
                 }
                 return Step::Eval(arm.guard.as_ref().unwrap_or(&arm.body), env);
             }

@@ -1,8 +1,9 @@
 //! A handler is a fold over the tree of operations. `H[p](s)` is a handler in the part `p` and the state `s`.
 
 use super::Error;
-use super::eval::{Frame, Machine, Stack, Step};
+use super::eval::{Machine, Step};
 use super::heap::{Shared, Stored};
+use super::stack::{Frame, Frozen};
 use super::value::{Env, Function, Tag, Value, Values};
 use crate::typed::{ClauseKind, EffectId, Handler, OpId, Part};
 
@@ -34,9 +35,9 @@ pub enum Delimiter<'p> {
 }
 
 /// A delimiter, and the frames between it and the next one out.
-pub type Segment<'p> = Shared<'p, (Delimiter<'p>, Stack<'p>)>;
+pub type Segment<'p> = Shared<'p, (Delimiter<'p>, Frozen<'p>)>;
 
-impl Stored for (Delimiter<'_>, Stack<'_>) {
+impl Stored for (Delimiter<'_>, Frozen<'_>) {
     fn is_frame(&self) -> bool {
         true
     }
@@ -56,7 +57,7 @@ pub struct Request<'p> {
 pub struct Resumption<'p> {
     handling: Handling<'p>,
     passed: Vec<Segment<'p>>,
-    stack: Stack<'p>,
+    stack: Frozen<'p>,
 }
 
 impl Resumption<'_> {
@@ -107,12 +108,12 @@ impl<'p> Handling<'p> {
 
 impl<'p> Machine<'_, 'p> {
     pub(super) fn enter(&mut self, delimiter: Delimiter<'p>) {
-        self.segments.push(self.heap.store((delimiter, self.stack.take())));
+        self.segments.push(self.heap.store((delimiter, self.stack.freeze(self.heap))));
     }
 
     pub(super) fn leave(&mut self) -> Option<Delimiter<'p>> {
         let (delimiter, outside) = (*self.segments.pop()?).clone();
-        self.stack = outside;
+        self.stack.frozen = outside;
         Some(delimiter)
     }
 
@@ -159,7 +160,7 @@ impl<'p> Machine<'_, 'p> {
                 return Ok(self.clause(handling, ClauseKind::Forward, &[body, k]));
             }
             // match Scoped(vs, |args| H[p](s)(scope(args))…, Return) { Done(y, s) => K(y, s), Stopped(out) => out }
-            self.push(Frame::Forwarded(k));
+            self.stack.push(Frame::Forwarded(k));
             request = self.carry(request, &Delimiter::Handler(Handling { ending: Ending::Done, ..handling.clone() }));
         }
         self.ask_host(request).map(Step::Return)
@@ -197,11 +198,11 @@ impl<'p> Machine<'_, 'p> {
         let resumption = Resumption {
             handling: handling.clone(),
             passed: self.segments.split_off(index + 1),
-            stack: self.stack.take(),
+            stack: self.stack.freeze(self.heap),
         };
         self.leave();
         if matches!(handling.ending, Ending::Done) {
-            self.push(Frame::Stop);
+            self.stack.push(Frame::Stop);
         }
         self.heap.function(Function::Resume(resumption))
     }
@@ -209,12 +210,12 @@ impl<'p> Machine<'_, 'p> {
     pub(super) fn resume(&mut self, resumption: &Resumption<'p>, mut args: Values<'p>) -> Step<'p> {
         if matches!(resumption.handling.ending, Ending::Done) {
             // The handler is direct, so this is its clause's tail call, and the frame is that clause's `Stop`.
-            self.pop();
+            self.stack.pop();
         }
         let value = args.remove(0);
         self.enter(Delimiter::Handler(resumption.handling.in_state(args)));
         self.segments.extend_from_slice(&resumption.passed);
-        self.stack = resumption.stack.clone();
+        self.stack.frozen = resumption.stack.clone();
         Step::Return(value)
     }
 

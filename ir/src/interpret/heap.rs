@@ -6,7 +6,7 @@ use std::ops::Deref;
 use std::rc::Rc;
 
 /// The counts of an `Rc`, and the allocator's own word.
-const CELL_OVERHEAD: usize = 24;
+pub const CELL_OVERHEAD: usize = 24;
 
 pub trait Stored {
     /// The bytes that the value owns outside its cell.
@@ -44,13 +44,6 @@ impl<T: Stored> Slot<'_, T> {
 }
 
 pub struct Shared<'p, T: Stored + 'p>(Rc<Slot<'p, T>>);
-
-impl<T: Stored> Shared<'_, T> {
-    /// The value, if nothing else refers to it. Its size must not be changed.
-    pub fn unique(&mut self) -> Option<&mut T> {
-        Rc::get_mut(&mut self.0).map(|slot| &mut slot.value)
-    }
-}
 
 impl<T: Stored> Clone for Shared<'_, T> {
     fn clone(&self) -> Self {
@@ -96,14 +89,19 @@ impl<'p> Heap<'p> {
 
     /// Takes one step, which is about to use `bytes` more.
     pub fn step(&self, bytes: usize) -> Result<(), Error> {
+        self.step_under(0, bytes)
+    }
+
+    /// The same, while frames outside the heap take `stack` bytes.
+    pub fn step_under(&self, stack: usize, bytes: usize) -> Result<(), Error> {
         self.collect();
         let Accounts { limits, steps, bytes: [data, frames], .. } = &*self.0;
         steps.set(steps.get() + 1 + bytes as u64 / 1024);
         if steps.get() > limits.steps {
             Err(Error::OutOfSteps)
-        } else if data.get() + frames.get() + bytes <= limits.stack.saturating_add(limits.memory) {
+        } else if data.get() + frames.get() + stack + bytes <= limits.stack.saturating_add(limits.memory) {
             Ok(())
-        } else if frames.get() > data.get() / 8 {
+        } else if frames.get() + stack > data.get() / 8 {
             // Each frame keeps a few variables alive.
             Err(Error::OutOfStack)
         } else {
@@ -111,7 +109,7 @@ impl<'p> Heap<'p> {
         }
     }
 
-    fn collect(&self) {
+    pub fn collect(&self) {
         let next = || self.0.garbage.borrow_mut().pop();
         while next().is_some() {}
     }

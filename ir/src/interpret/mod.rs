@@ -6,6 +6,7 @@ mod builtins;
 mod eval;
 mod fold;
 mod heap;
+mod stack;
 #[cfg(test)]
 mod tests;
 mod value;
