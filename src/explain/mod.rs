@@ -30,7 +30,10 @@ pub fn render(program: &Program, fused: &Fused) -> String {
     let mut sections: Vec<String> = entries.iter().map(|(&site, entry)| entry.render(program, site)).collect();
     for (&span, (name, cause)) in &fused.collapses {
         let position = program.sources.position(span);
-        sections.push(format!("{position}: `{name}` stays polymorphic, over boxed values: {}\n", wording::collapse(*cause)));
+        sections.push(format!(
+            "{position}: `{name}` stays polymorphic, over boxed values: {}\n",
+            wording::collapse(*cause)
+        ));
     }
     let reached = entries.values().filter(|entry| !entry.copies.is_empty());
     let left = reached.clone().filter(|entry| entry.copies.iter().any(|copy| copy.stays.is_some())).count();
@@ -68,6 +71,13 @@ fn entries<'a>(program: &Program, fused: &'a Fused) -> BTreeMap<Span, Entry<'a>>
     for copy in &fused.sites {
         entries.entry(copy.site).and_modify(|entry| entry.copies.push(copy));
     }
+    // A helper's consumer may fuse only in the helper's copies, where its arguments are known.
+    for Entry { handler, consumers, copies } in entries.values_mut() {
+        if copies.iter().all(|copy| copy.handler != *handler) {
+            let fused: BTreeSet<Span> = consumers.iter().filter(|it| it.outcome.is_ok()).map(|it| it.call).collect();
+            consumers.retain(|report| report.outcome.is_ok() || !fused.contains(&report.call));
+        }
+    }
     entries
 }
 
@@ -86,7 +96,9 @@ impl Entry<'_> {
         for Fusion { derived, .. } in fusions {
             if !extended.contains(derived) || compiled.contains(derived) {
                 lines.push("derived algebra:".into());
-                lines.extend(print::handler(program, &program.handlers[*derived]).lines().map(|line| format!("  {line}")));
+                lines.extend(
+                    print::handler(program, &program.handlers[*derived]).lines().map(|line| format!("  {line}")),
+                );
             }
         }
         format!("{}: handle with `{}`\n  {}\n", program.sources.position(site), handler.name, lines.join("\n  "))
@@ -99,11 +111,15 @@ impl Entry<'_> {
             None => lines.push(format!("fused{which}: {}", wording::strategy(copy.strategy))),
             Some(stays) => {
                 let (reason, advice) = wording::stays(stays);
-                lines.extend([format!("stays{which}, and folds at run time: {reason}"), format!("  to fuse it: {advice}")]);
+                lines.extend([
+                    format!("stays{which}, and folds at run time: {reason}"),
+                    format!("  to fuse it: {advice}"),
+                ]);
             }
         }
         if copy.stays.is_none() && !copy.rewrites.is_empty() {
-            let counts: Vec<_> = copy.rewrites.iter().map(|(rewrite, count)| format!("{} {count}", rewrite.name())).collect();
+            let counts: Vec<_> =
+                copy.rewrites.iter().map(|(rewrite, count)| format!("{} {count}", rewrite.name())).collect();
             lines.push(format!("  rewrites: {}", counts.join(", ")));
         }
     }

@@ -3,7 +3,7 @@
 use super::copy::{Copier, Values};
 use super::evaluate::{Evaluator, Open, Outcome, Stuck};
 use super::matching::{match_law, same, same_type};
-use super::normal::{Action, Normal, Producer};
+use super::normal::{Action, End, Normal, Producer, Step};
 use super::obstacle::Obstacle;
 use super::print;
 use super::terms::{self, any, as_function, as_local, children, is_function};
@@ -36,11 +36,25 @@ fn inspects(function: &Function, param: LocalId) -> bool {
 
 impl Evaluator<'_> {
     pub fn is_built_carrier(&self, value: &Expr) -> bool {
-        (is_built(value) || matches!(value.kind, ExprKind::Lambda(..))) && same_type(&value.ty, self.consumer.carrier())
+        (is_built(value) || matches!(value.kind, ExprKind::Lambda(..))) && same_type(&value.ty, self.consumer.input())
     }
 
     /// The consumer around `value`, with the given changing arguments.
     pub fn consume(&mut self, value: Expr, state: &[Expr]) -> Outcome {
+        let Some((position, types)) = self.consumer.item.clone() else { return self.consume_input(value, state) };
+        let names: Vec<_> = types.iter().map(|ty| terms::declare(&mut self.locals, "t", ty)).collect();
+        self.destructure(&value, &Pattern::Tuple(names.iter().copied().map(Pattern::Bind).collect()), &|it| {
+            let items: Vec<Expr> = names.iter().map(|name| it.values[name].clone()).collect();
+            let consumed = it.consume_input(items[position].clone(), state)?;
+            it.then(consumed, &|_, consumed| {
+                let mut items = items.clone();
+                items[position] = consumed;
+                Ok(Normal::value(terms::tuple(items, value.span)))
+            })
+        })
+    }
+
+    fn consume_input(&mut self, value: Expr, state: &[Expr]) -> Outcome {
         let call = self.consumer.around(value, state);
         self.spend(&call)?;
         self.apply(call)
@@ -70,7 +84,7 @@ impl Evaluator<'_> {
             if self.should_unfold(*id, &call, args) {
                 return self.unfold(*id, type_args, args);
             }
-            if same_type(&call.ty, self.consumer.carrier())
+            if same_type(&call.ty, &self.consumer.carrier())
                 && args.iter().any(|arg| is_function(arg) && self.is_open(arg))
                 && let Some(specialised) = self.specialise(*id, callee, args)?
             {
@@ -88,13 +102,21 @@ impl Evaluator<'_> {
 
     pub fn produce(&mut self, like: &Expr, producer: Producer) -> Normal {
         self.results_named += 1;
-        let produced = self.step(&format!("r{}", self.results_named), &like.ty, like.span, Action::Produce(producer));
-        self.open.extend(produced.steps.iter().map(|step| (step.local, Open::Result)));
-        produced
+        let local = terms::declare(&mut self.locals, &format!("r{}", self.results_named), self.consumer.input());
+        self.open.insert(local, Open::Result);
+        let (span, mut others) = (like.span, Vec::new());
+        let mut value = terms::variable(&self.locals, local, span);
+        if let Some((position, types)) = &self.consumer.item {
+            others.extend(types.iter().map(|ty| terms::declare(&mut self.locals, "t", ty)));
+            let mut items: Vec<_> = others.iter().map(|&other| terms::variable(&self.locals, other, span)).collect();
+            items[*position] = value;
+            value = terms::tuple(items, span);
+        }
+        Normal { steps: vec![Step { local, span, action: Action::Produce(producer, others) }], end: End::Value(value) }
     }
 
     /// consumer(r, args…), where `r` is a result of `k`.
-    fn as_consumer_of_result(&self, call: &Expr) -> Outcome<Option<Action>> {
+    fn as_consumer_of_result(&mut self, call: &Expr) -> Outcome<Option<Action>> {
         let (operands, wanted) = (children(call), children(&self.consumer.call));
         let result = operands.get(self.consumer.hole).and_then(|operand| as_local(operand));
         let Some(result) = result.filter(|result| matches!(self.open.get(result), Some(Open::Result))) else {
@@ -109,6 +131,9 @@ impl Evaluator<'_> {
             }
         };
         if operands.len() != wanted.len() || !others().all(fits) {
+            return Ok(None);
+        }
+        if self.consumer.totality.is_ok() && !self.totality.holds(self.program, call) {
             return Ok(None);
         }
         let changing = &self.consumer.changing;

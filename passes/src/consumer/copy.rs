@@ -48,6 +48,22 @@ pub fn substitute_row(row: &Row, args: &[Type]) -> Row {
     Row { labels, tail }
 }
 
+pub fn labels_hold(labels: &[Label], generic: u32) -> bool {
+    labels.iter().flat_map(|label| &label.args).any(|ty| holds_generic(ty, generic))
+}
+
+pub fn holds_generic(ty: &Type, generic: u32) -> bool {
+    let holds = |ty| holds_generic(ty, generic);
+    match ty {
+        Type::Int | Type::Float | Type::Bool | Type::Str | Type::Never => false,
+        Type::Param(index) => *index == generic,
+        Type::Tuple(items) | Type::Named(_, items) => items.iter().any(holds),
+        Type::Array(item) => holds(item),
+        Type::Fn(it) => it.params.iter().any(holds) || holds(&it.result) || labels_hold(&it.row.labels, generic),
+        Type::Row(row) => labels_hold(&row.labels, generic),
+    }
+}
+
 /// A row that covers two rows which both start the row of one place.
 pub fn join_rows(first: &Row, second: &Row) -> Row {
     let count = |labels: &[Label], like: &Label| labels.iter().filter(|label| label.effect == like.effect).count();

@@ -24,6 +24,8 @@ pub struct Consumer {
     /// The operands that differ from one resumption to the next. They become state.
     pub changing: Vec<usize>,
     pub totality: Verdict,
+    /// If the handler gives a tuple, of which the consumer takes one item: its position, and the types of all.
+    pub item: Option<(usize, Arc<[Type]>)>,
 }
 
 impl Consumer {
@@ -31,8 +33,23 @@ impl Consumer {
         children(&self.call)[0]
     }
 
-    pub fn carrier(&self) -> &Type {
+    pub fn input(&self) -> &Type {
         &children(&self.call)[self.hole].ty
+    }
+
+    /// What the old handler gives.
+    pub fn carrier(&self) -> Type {
+        self.in_tuple(self.input())
+    }
+
+    /// What the new handler gives.
+    pub fn output(&self) -> Type {
+        self.in_tuple(&self.call.ty)
+    }
+
+    fn in_tuple(&self, ty: &Type) -> Type {
+        let Some((position, types)) = &self.item else { return ty.clone() };
+        Type::Tuple(types.iter().enumerate().map(|(at, own)| if at == *position { ty } else { own }).cloned().collect())
     }
 
     pub fn state(&self) -> Vec<Expr> {
@@ -51,7 +68,7 @@ impl Consumer {
     /// The type of a function that gives a carrier, once the consumer is applied to what it gives.
     pub fn fused_type(&self, old: &FnType) -> FnType {
         let params = old.params.iter().cloned().chain(self.state().into_iter().map(|arg| arg.ty)).collect();
-        FnType { params, result: self.call.ty.clone(), row: self.widen(&old.row) }
+        FnType { params, result: self.output(), row: self.widen(&old.row) }
     }
 
     /// A row with room for the consumer's effects too.
@@ -185,7 +202,7 @@ impl Evaluator<'_> {
         let (new_params, new_args) = self.adopt_consumer(site)?;
         params.extend(new_params.into_iter().map(|local| HandlerParam { local, is_state: false }));
         base.extra_state.extend(self.consumer.state().iter().filter_map(as_local));
-        base.output = self.consumer.call.ty.clone();
+        base.output = self.consumer.output();
         base.clauses.iter_mut().try_for_each(|clause| self.clause(clause))?;
 
         let is_direct = endo.iter().chain([&base]).flat_map(|part| &part.clauses).all(|it| is_direct(program, it));

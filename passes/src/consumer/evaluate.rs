@@ -39,6 +39,8 @@ pub enum Open {
         state: Vec<Expr>,
     },
     Result,
+    /// Any of those, while `fuse_pair` is at work.
+    Opaque,
 }
 
 pub struct Evaluator<'p> {
@@ -140,7 +142,7 @@ impl<'p> Evaluator<'p> {
     fn is_worth_splitting(&self, branching: &Normal) -> bool {
         branching.all().into_iter().any(|normal| {
             let concerns_k = |step: &Step| {
-                matches!(step.action, Action::Produce(_) | Action::Consume(..))
+                matches!(step.action, Action::Produce(..) | Action::Consume(..))
                     || step.exprs().into_iter().any(|expr| self.is_open(expr))
             };
             normal.steps.iter().any(concerns_k)
@@ -173,7 +175,10 @@ impl<'p> Evaluator<'p> {
                 let scrutinee = self.evaluate(scrutinee)?;
                 self.then(scrutinee, &|it, value| it.match_value(&value, arms))
             }
-            _ => self.operands(&children(expr), Vec::new(), &|it, values| it.operate(expr, values)),
+            _ => match self.fuse_pair(expr)? {
+                Some(fused) => self.evaluate(&fused),
+                None => self.operands(&children(expr), Vec::new(), &|it, values| it.operate(expr, values)),
+            },
         }
     }
 

@@ -2,10 +2,12 @@
 //!
 //! consumer(g(xs), a)  ==>  g'(xs, a), where g'(xs, a) = consumer(body of g, a), and g's calls of itself are rewritten so too.
 
-use super::evaluate::{Evaluator, Open, Outcome};
+use super::calls::is_recursive;
+use super::derive::Consumer;
+use super::evaluate::{Evaluator, Open, Outcome, Stuck};
 use super::matching::{same, same_type};
 use super::normal::{Action, Normal, Producer, Step};
-use super::terms::{self, as_binding, as_function, as_local, children_mut, is_function, tails};
+use super::terms::{self, as_binding, as_function, as_local, children, children_mut, is_function, tails};
 use effc_ir::typed::{Expr, ExprKind, FnId, FnType, LocalId, Pattern, Stmt, Type};
 use std::sync::Arc;
 
@@ -59,7 +61,7 @@ impl Evaluator<'_> {
         let mut params = self.fresh_patterns(params, span);
         let body = self.copy(body)?;
         let signature = match self.locals[local].ty.clone() {
-            Type::Fn(signature) if self.is_open(&body) && same_type(&signature.result, self.consumer.carrier()) => {
+            Type::Fn(signature) if self.is_open(&body) && same_type(&signature.result, &self.consumer.carrier()) => {
                 signature
             }
             _ if self.is_open(&body) => {
@@ -75,7 +77,7 @@ impl Evaluator<'_> {
         };
         let gathered = params.iter().enumerate().find_map(|(position, param)| Some((position, returned(param)?)));
         let mut start = Vec::new();
-        let state = match gathered.filter(|_| self.consumer.totality.is_ok()) {
+        let state = match gathered.filter(|_| self.consumer.totality.is_ok() && self.consumer.item.is_none()) {
             Some((position, param)) => {
                 let state = self.consumer.state();
                 fused_type.params.truncate(params.len());
@@ -84,7 +86,7 @@ impl Evaluator<'_> {
                 params[position] = Pattern::Bind(consumed);
                 let producer =
                     Producer::Fixed { fused: terms::variable(&self.locals, consumed, span), state: state.clone() };
-                start.push(Step { local: param, span, action: Action::Produce(producer) });
+                start.push(Step { local: param, span, action: Action::Produce(producer, Vec::new()) });
                 self.open.insert(param, Open::Result);
                 self.open.insert(local, Open::Gatherer { fused, position, state: state.clone() });
                 state
@@ -93,8 +95,10 @@ impl Evaluator<'_> {
                 self.open.insert(local, Open::Resumer { fused });
                 let mut state = self.consumer.state();
                 for own in &mut state {
-                    let Some(outer) = as_local(own) else { continue };
-                    let param = self.declare_like(outer, &own.ty);
+                    let param = match as_local(own) {
+                        Some(outer) => self.declare_like(outer, &own.ty),
+                        None => terms::declare(&mut self.locals, "so_far", &own.ty),
+                    };
                     own.kind = ExprKind::Local(param);
                     params.push(Pattern::Bind(param));
                 }
@@ -108,9 +112,52 @@ impl Evaluator<'_> {
         Ok(Step { local: fused, span, action: Action::Function(params, self.finish(body)?) })
     }
 
+    /// concat(map(xs, k))  ==>  one loop that gives the carrier, by the same rules with `concat` as the consumer.
+    pub fn fuse_pair(&mut self, call: &Expr) -> Outcome<Option<Expr>> {
+        let (operands, carrier) = (children(call), self.consumer.carrier());
+        let is_loop = |operand: &&Expr| match &operand.kind {
+            ExprKind::Call(callee, args) if args.iter().any(is_function) && !same_type(&operand.ty, &carrier) => {
+                as_function(callee).is_some_and(|id| is_recursive(self.program, id))
+            }
+            _ => false,
+        };
+        let is_call = matches!(call.kind, ExprKind::Call(..)) && same_type(&call.ty, &carrier);
+        let Some(hole) = operands.iter().position(is_loop).filter(|_| is_call) else { return Ok(None) };
+        let call = self.copy(call)?;
+        let operands = children(&call);
+        let others = || (0..operands.len()).filter(|&index| index != hole);
+        let is_value = |operand: &Expr| children(operand).is_empty() || matches!(operand.kind, ExprKind::Lambda(..));
+        if !self.is_open(operands[hole]) || !others().all(|at| is_value(operands[at]) && !self.is_open(operands[at])) {
+            return Ok(None);
+        }
+        let changing = others().filter(|&index| !is_function(operands[index])).collect();
+        let totality = self.totality.check_step(self.program, &call);
+        let inner = Consumer { call: call.clone(), hole, changing, totality, item: None };
+        let state = inner.state();
+        let opaque = self.open.keys().map(|&local| (local, Open::Opaque)).collect();
+        let outer = (std::mem::replace(&mut self.consumer, inner), std::mem::replace(&mut self.open, opaque));
+        let laws_used = self.laws_used.len();
+        let fused = self
+            .evaluate(operands[hole])
+            .and_then(|produced| self.then(produced, &|it, value| it.consume(value, &state)))
+            .and_then(|normal| self.finish(normal));
+        let inner_open = std::mem::replace(&mut self.open, outer.1);
+        self.consumer = outer.0;
+        let is_left = |local| inner_open.get(&local).is_some_and(|open| !matches!(open, Open::Opaque));
+        let has_loop = |fused: &Expr| matches!(&fused.kind, ExprKind::Block(stmts, _) if stmts.iter().any(|it| matches!(it, Stmt::Fn(..))));
+        match fused {
+            Ok(fused) if has_loop(&fused) && !terms::mentions(&fused, is_left) => Ok(Some(fused)),
+            Err(Stuck::OutOfFuel) => Err(Stuck::OutOfFuel),
+            _ => {
+                self.laws_used.truncate(laws_used);
+                Ok(None)
+            }
+        }
+    }
+
     /// consumer(g(xs, found), a)  ==>  g'(xs, consumer(found, a))
     pub fn gather(&mut self, call: &Expr, fused: LocalId, position: usize, state: &[Expr]) -> Outcome {
-        let consumed = self.consume(terms::children(call)[position + 1].clone(), state)?;
+        let consumed = self.consume(children(call)[position + 1].clone(), state)?;
         self.then(consumed, &|it, consumed| {
             let mut fused_call = Expr { ty: it.consumer.call.ty.clone(), ..call.clone() };
             let mut operands = children_mut(&mut fused_call);

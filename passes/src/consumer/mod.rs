@@ -6,9 +6,12 @@
 mod calls;
 mod cases;
 mod copy;
+mod counting;
 mod derive;
+mod descent;
 mod evaluate;
 mod expand;
+mod inline;
 mod loops;
 mod matching;
 mod normal;
@@ -17,7 +20,6 @@ pub mod print;
 mod push;
 mod resume;
 mod sites;
-mod termination;
 mod terms;
 mod totality;
 
@@ -61,6 +63,7 @@ pub fn fuse(program: &mut Program) -> Vec<Report> {
         reports: Vec::new(),
         fusions: 0,
         sources: FxHashMap::default(),
+        needs_arguments: FxHashSet::default(),
         generations: FxHashMap::default(),
     };
     handlers.for_each(|handler| pass.handler(handler));
@@ -79,6 +82,8 @@ struct Pass<'a> {
     fusions: usize,
     /// For each function visited, the `handle` that gives its result, if one does.
     sources: FxHashMap<FnId, Option<Source>>,
+    /// Functions with a consumer that may be total once their arguments are known.
+    needs_arguments: FxHashSet<FnId>,
     /// How many consumers each derived handler holds.
     generations: FxHashMap<HandlerId, usize>,
 }
@@ -91,14 +96,22 @@ impl Pass<'_> {
         }
         self.sources.insert(id, None);
         let mentioned = Mentions::of(self.program, [&self.program.functions[id].body]);
-        if !self.reaches_handler(mentioned) {
+        if !self.reaches_handler(&mentioned) {
             return None;
         }
-        let mut function = self.program.functions[id].clone();
+        let is_passed_on = mentioned.functions.iter().any(|callee| self.needs_arguments.contains(callee));
+        let (mut function, first_report) = (self.program.functions[id].clone(), self.reports.len());
         let mut item = Item::new(self, &function.generics, &mut function.locals);
         item.visit_body(&mut function.body);
         let source = item.source(&function.body);
         self.program.functions[id] = function;
+        let causes = self.reports[first_report..].iter().filter_map(|report| match report.outcome {
+            Err(Obstacle::NotTotal(partial)) => Some(partial.cause),
+            _ => None,
+        });
+        if is_passed_on || causes.into_iter().any(|cause| matches!(cause, Cause::UnknownFunction | Cause::Failure)) {
+            self.needs_arguments.insert(id);
+        }
         self.sources.insert(id, source);
         source
     }
@@ -107,7 +120,7 @@ impl Pass<'_> {
         let parts = [&self.program.handlers[id].endo, &self.program.handlers[id].base];
         let bodies = parts.into_iter().flatten().flat_map(|part| &part.clauses).map(|clause| &clause.body);
         let mentioned = Mentions::of(self.program, bodies);
-        if !self.reaches_handler(mentioned) {
+        if !self.reaches_handler(&mentioned) {
             return;
         }
         let mut handler = self.program.handlers[id].clone();
@@ -120,9 +133,9 @@ impl Pass<'_> {
         self.program.handlers[id] = handler;
     }
 
-    fn reaches_handler(&mut self, mentioned: Mentions) -> bool {
-        let sources = mentioned.functions.into_iter().filter_map(|function| self.function(function));
-        sources.count() > 0 || mentioned.has_handle
+    fn reaches_handler(&mut self, mentioned: &Mentions) -> bool {
+        let is_of_interest = |&&id: &&FnId| self.function(id).is_some() || self.needs_arguments.contains(&id);
+        mentioned.functions.iter().filter(is_of_interest).count() > 0 || mentioned.has_handle
     }
 }
 

@@ -38,8 +38,11 @@ pub enum Action {
     /// May perform effects, fail or not end, so it keeps its place among such steps.
     Ordered(Expr),
     Function(Vec<Pattern>, Expr),
-    /// Gives a value of the old carrier, which `fused` gives already consumed.
-    Produce(Producer),
+    /// Gives a value of the old carrier, which `fused` gives already consumed. If that is a tuple, the step's
+    /// variable is the consumer's item of it, and there is a variable for each position besides.
+    Produce(Producer, Vec<LocalId>),
+    /// As `Ordered`, for a tuple whose items have these names.
+    Unpack(Expr, Vec<LocalId>),
     /// The consumer, on the result of a `Produce`, with its changing arguments.
     Consume(LocalId, Vec<Expr>),
 }
@@ -53,11 +56,19 @@ pub enum Producer {
 }
 
 impl Step {
+    pub fn variables(&self) -> impl Iterator<Item = LocalId> {
+        let items =
+            if let Action::Produce(_, items) | Action::Unpack(_, items) = &self.action { &items[..] } else { &[] };
+        items.iter().copied().chain([self.local])
+    }
+
     pub fn exprs(&self) -> Vec<&Expr> {
         match &self.action {
-            Action::Total(expr) | Action::Ordered(expr) | Action::Function(_, expr) => vec![expr],
-            Action::Produce(Producer::Call { args, .. }) | Action::Consume(_, args) => args.iter().collect(),
-            Action::Produce(Producer::Fixed { fused, .. }) => vec![fused],
+            Action::Total(expr) | Action::Ordered(expr) | Action::Function(_, expr) | Action::Unpack(expr, _) => {
+                vec![expr]
+            }
+            Action::Produce(Producer::Call { args, .. }, _) | Action::Consume(_, args) => args.iter().collect(),
+            Action::Produce(Producer::Fixed { fused, .. }, _) => vec![fused],
         }
     }
 }
@@ -86,7 +97,7 @@ impl Normal {
     pub fn bound_variables(&self) -> FxHashSet<LocalId> {
         let mut bound = FxHashSet::default();
         for normal in self.all() {
-            bound.extend(normal.steps.iter().map(|step| step.local));
+            bound.extend(normal.steps.iter().flat_map(Step::variables));
             if let End::Branch(_, branches) = &normal.end {
                 bound.extend(branches.iter().flat_map(|branch| pattern_binders(&branch.pattern)));
             }
@@ -124,6 +135,14 @@ pub fn prepend(stmt: Stmt, mut rest: Expr) -> Expr {
     let ExprKind::Block(stmts, _) = &mut rest.kind else { return block(vec![stmt], rest) };
     stmts.insert(0, stmt);
     rest
+}
+
+/// `let (a, b) = value; rest`, or just `value` if `rest` is `(a, b)`, which keeps a tail call one.
+pub fn unpack(names: Vec<LocalId>, value: Expr, rest: Expr) -> Expr {
+    if matches!(&rest.kind, ExprKind::Tuple(items) if items.iter().map(as_local).eq(names.iter().copied().map(Some))) {
+        return value;
+    }
+    prepend(Stmt::Let(Pattern::Tuple(names.into_iter().map(Pattern::Bind).collect()), value), rest)
 }
 
 /// `let local = value; rest`, with the value in the place of its only use where that keeps the order of evaluation.

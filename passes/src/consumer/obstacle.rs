@@ -62,7 +62,7 @@ impl Obstacle {
             Obstacle::Shared => "compute all that is needed in one consumer, such as a `fold` to a tuple".into(),
             Obstacle::NotTotal(Partial { cause, .. }) => match cause {
                 Cause::Effect | Cause::Handle => "keep the consumer pure, and perform the effects on its result",
-                Cause::Failure => "return a value in place of failing, and divide only by literals",
+                Cause::Failure => "return a value in place of failing, and test a divisor before dividing by it",
                 Cause::Recursion => "recurse on a part of one argument, or count to a bound with `<` or `>`",
                 Cause::UnknownFunction => "pass a lambda or a named function directly",
             }

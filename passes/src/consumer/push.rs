@@ -1,14 +1,14 @@
 //! Takes a consumer to the `handle` that gives its operand: through blocks, `let`s, helpers and outer handlers.
 
-use super::copy::{Copier, Values, substitute};
+use super::copy::{Copier, Values, holds_generic, labels_hold, substitute};
 use super::derive::{Consumer, Site, derive, outermost_part};
-use super::expand::bind_params;
+use super::inline::bind_params;
 use super::obstacle::Obstacle;
 use super::sites::{Item, SMALL, Source};
 use super::terms::{self, as_binding, children, children_mut, count_uses, pattern_binders, size_within};
 use super::{Fusion, Report};
 use effc_ir::source::Span;
-use effc_ir::typed::{Expr, ExprKind, Handle, Handler, Label, LocalId, Pattern, Program, Stmt, Type};
+use effc_ir::typed::{Expr, ExprKind, Handle, Handler, LocalId, Pattern, Program, Stmt, Type};
 
 /// The largest helper around a `handle` that is copied for a consumer.
 const LARGEST_HELPER: usize = 3000;
@@ -60,6 +60,7 @@ impl Item<'_, '_> {
             hole,
             changing: Vec::new(),
             totality: Ok(()),
+            item: None,
         };
         let pushed = match self.close(&consumer, usize::MAX) {
             Some(closed) if !is_late => self.push(&closed, children_mut(call)[hole], None),
@@ -84,7 +85,7 @@ impl Item<'_, '_> {
         is_fused
     }
 
-    /// The consumer with definitions in the place of local functions, and of variables bound after `clock`.
+    /// The consumer with definitions in the place of local functions, constants, and of variables bound after `clock`.
     fn close(&mut self, consumer: &Consumer, clock: usize) -> Option<Consumer> {
         let mut closed = consumer.clone();
         let mut budget = 4 * SMALL;
@@ -98,12 +99,12 @@ impl Item<'_, '_> {
     }
 
     fn close_expr(&mut self, expr: &Expr, clock: usize, budget: &mut usize) -> Option<Expr> {
+        *budget = budget.checked_sub(1)?;
         let mut values = Values::default();
-        for (local, first_use) in terms::free_variables(expr) {
+        for (local, _) in terms::free_variables(expr) {
             let is_late = self.bound_at[local] > clock;
-            let is_code = |value: &Expr| terms::is_atom(value) || matches!(value.kind, ExprKind::Lambda(..));
             let definition = self.definitions.get(&local).filter(|value| {
-                (is_late || terms::is_function(first_use) && is_code(value))
+                (is_late || terms::is_atom(value) || matches!(value.kind, ExprKind::Lambda(..)))
                     && count_uses(value, local) == 0
                     && self.pass.totality.holds(self.pass.program, value)
             });
@@ -124,10 +125,7 @@ impl Item<'_, '_> {
             ExprKind::Block(_, tail) => (self.push(consumer, tail, place)?, tail.ty.clone()),
             ExprKind::Local(local) => (self.push_to_held(consumer, *local, place)?, self.locals[*local].ty.clone()),
             ExprKind::Handle(handle) => {
-                let pushed = self.push_to_handle(consumer, handle, place)?;
-                let handler = &self.pass.program.handlers[handle.handler];
-                let type_args = [&handle.type_args[..], std::slice::from_ref(&handle.input)].concat();
-                (pushed, substitute(&outermost_part(handler).ok_or(None)?.output, &type_args))
+                (self.push_to_handle(consumer, handle, place)?, output_of(self.pass.program, handle)?)
             }
             ExprKind::Call(callee, args) => {
                 let ExprKind::Function(id, type_args) = &callee.kind else { return Err(None) };
@@ -185,15 +183,25 @@ impl Item<'_, '_> {
             None => *output == Type::Param(generic),
             Some(place) => place.patterns.iter().all(|it| parts_at(self.pass.program, it, output, generic, &mut inner)),
         });
-        match (passed, place) {
-            (Some(generic), None) => self.push_past(consumer, handle, generic, None),
-            (Some(generic), Some(Place { variable, .. })) => {
-                inner.iter().find(|pattern| pattern_binders(pattern).contains(&&variable)).ok_or(None)?;
-                self.push_past(consumer, handle, generic, Place { patterns: &inner, variable }.unless_whole())
+        let is_inside = |place: Place| inner.iter().any(|pattern| pattern_binders(pattern).contains(&&place.variable));
+        match (passed.filter(|_| place.is_none_or(is_inside)), place) {
+            (Some(generic), _) => {
+                let place = place.and_then(|place| Place { patterns: &inner, ..place }.unless_whole());
+                self.push_past(consumer, handle, generic, place)
             }
-            (None, Some(_)) => Err(None),
+            (None, Some(_)) if handler.is_direct => Err(None),
             (None, None) if handler.is_direct => Err(generic.map(|_| Obstacle::OuterHandler(handler.name.clone()))),
             (None, None) => self.derive_at(consumer, handle),
+            (None, Some(place)) => {
+                let (Type::Tuple(types), [Pattern::Tuple(items)]) =
+                    (output_of(self.pass.program, handle)?, place.patterns)
+                else {
+                    return Err(None);
+                };
+                let position = items.iter().position(|item| as_binding(item) == Some(place.variable)).ok_or(None)?;
+                consumer.totality.map_err(Obstacle::NotTotal)?;
+                self.derive_at(&Consumer { item: Some((position, types)), ..consumer.clone() }, handle)
+            }
         }
     }
 
@@ -229,6 +237,11 @@ impl Item<'_, '_> {
     }
 }
 
+fn output_of(program: &Program, handle: &Handle) -> Result<Type, Option<Obstacle>> {
+    let type_args = [&handle.type_args[..], std::slice::from_ref(&handle.input)].concat();
+    Ok(substitute(&outermost_part(&program.handlers[handle.handler]).ok_or(None)?.output, &type_args))
+}
+
 /// The generic that is the type of the handled computation's result, if the handler gets such values in no other way.
 fn opaque_input(handler: &Handler) -> Option<u32> {
     let Some(base) = &handler.base else { return Some(handler.generics.len() as u32) };
@@ -239,22 +252,6 @@ fn opaque_input(handler: &Handler) -> Option<u32> {
         || labels_hold(&handler.handles, generic)
         || labels_hold(&handler.row.labels, generic);
     (!is_given && handler.level.is_none()).then_some(generic)
-}
-
-fn labels_hold(labels: &[Label], generic: u32) -> bool {
-    labels.iter().flat_map(|label| &label.args).any(|ty| holds_generic(ty, generic))
-}
-
-fn holds_generic(ty: &Type, generic: u32) -> bool {
-    let holds = |ty| holds_generic(ty, generic);
-    match ty {
-        Type::Int | Type::Float | Type::Bool | Type::Str | Type::Never => false,
-        Type::Param(index) => *index == generic,
-        Type::Tuple(items) | Type::Named(_, items) => items.iter().any(holds),
-        Type::Array(item) => holds(item),
-        Type::Fn(it) => it.params.iter().any(holds) || holds(&it.result) || labels_hold(&it.row.labels, generic),
-        Type::Row(row) => labels_hold(&row.labels, generic),
-    }
 }
 
 /// Adds the parts of `pattern` that match a value of the generic type. False if it names one inside a larger value.

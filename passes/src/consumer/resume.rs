@@ -4,7 +4,7 @@
 
 use super::evaluate::{Evaluator, Outcome, Stuck};
 use super::matching::same;
-use super::normal::{Action, End, Normal, Producer, Step, bind, branch_expr, prepend};
+use super::normal::{Action, End, Normal, Producer, Step, bind, branch_expr, prepend, unpack};
 use super::obstacle::Obstacle;
 use super::terms::{self, children_mut, mentions};
 use effc_ir::typed::{Arm, Expr, ExprKind, LocalId, Stmt};
@@ -14,7 +14,7 @@ impl Evaluator<'_> {
     /// The expression for a normal form, with each `Produce` joined to its `Consume`.
     pub fn finish(&mut self, mut normal: Normal) -> Outcome<Expr> {
         let mut done = Vec::new();
-        while let Some(first) = normal.steps.iter().position(|step| matches!(step.action, Action::Produce(_))) {
+        while let Some(first) = normal.steps.iter().position(|step| matches!(step.action, Action::Produce(..))) {
             done.extend(normal.steps.drain(..first));
             let held = hoist_total_steps(&mut normal.steps, &mut done);
             if !self.join(&mut normal) {
@@ -37,7 +37,8 @@ impl Evaluator<'_> {
                 Action::Total(value) => bind(local, self.finish_delayed(value)?, true, result),
                 Action::Ordered(value) => bind(local, self.finish_delayed(value)?, false, result),
                 Action::Function(params, body) => prepend(Stmt::Fn(local, params, body), result),
-                Action::Produce(_) | Action::Consume(..) => return Err(self.other_use()),
+                Action::Unpack(value, names) => unpack(names, self.finish_delayed(value)?, result),
+                Action::Produce(..) | Action::Consume(..) => return Err(self.other_use()),
             };
         }
         Ok(result)
@@ -65,7 +66,8 @@ impl Evaluator<'_> {
     /// Joins the first step to its consumers, if they agree on arguments that are known there. A consumer that is not
     /// total must be the very next step, and the only one.
     fn join(&mut self, normal: &mut Normal) -> bool {
-        let Some(Step { local: result, span, action: Action::Produce(producer) }) = normal.steps.first().cloned()
+        let Some(Step { local: result, span, action: Action::Produce(producer, mut items) }) =
+            normal.steps.first().cloned()
         else {
             return false;
         };
@@ -87,15 +89,22 @@ impl Evaluator<'_> {
         {
             return false;
         }
-        let ty = &self.consumer.call.ty;
+        let ty = &self.consumer.output();
         let fused = match producer {
             Producer::Fixed { fused, .. } => fused,
             Producer::Call { fused, args } => {
                 terms::call(terms::variable(&self.locals, fused, span), [args, state].concat(), ty, span)
             }
         };
-        let local = terms::declare(&mut self.locals, "result", ty);
-        normal.steps[0] = Step { local, span, action: Action::Ordered(fused) };
+        let local = terms::declare(&mut self.locals, "result", &self.consumer.call.ty);
+        let action = match self.consumer.item {
+            Some((position, _)) => {
+                items[position] = local;
+                Action::Unpack(fused, items)
+            }
+            None => Action::Ordered(fused),
+        };
+        normal.steps[0] = Step { local, span, action };
         normal.each_step_mut(&mut |step| {
             if matches!(step.action, Action::Consume(taken, _) if taken == result) {
                 step.action = Action::Total(terms::variable(&self.locals, local, span));
@@ -132,7 +141,7 @@ fn hoist_total_steps(steps: &mut Vec<Step>, before: &mut Vec<Step>) -> FxHashSet
         if matches!(&step.action, Action::Total(value) if !mentions(value, |local| held.contains(&local))) {
             before.push(step);
         } else {
-            held.insert(step.local);
+            held.extend(step.variables());
             steps.push(step);
         }
     }

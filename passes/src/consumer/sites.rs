@@ -92,10 +92,45 @@ impl<'a, 'p> Item<'a, 'p> {
     }
 
     pub fn visit(&mut self, expr: &mut Expr) {
-        if let ExprKind::Block(stmts, tail) = &mut expr.kind {
-            self.visit_block(stmts, tail);
-            return;
+        match &mut expr.kind {
+            ExprKind::Block(stmts, tail) => self.visit_block(stmts, tail),
+            ExprKind::Call(..) => self.visit_call(expr),
+            _ => self.visit_other(expr),
         }
+    }
+
+    /// In `length(reverse(handle …))`, a law about the pair is tried before `reverse` is fused alone.
+    fn visit_call(&mut self, call: &mut Expr) {
+        let Some(inner) = self.operand_in_law(call) else {
+            children_mut(call).into_iter().for_each(|operand| self.visit(operand));
+            return self.finish_call(call);
+        };
+        for (index, operand) in children_mut(call).into_iter().enumerate() {
+            if index == inner {
+                children_mut(operand).into_iter().for_each(|operand| self.visit(operand));
+            } else {
+                self.visit(operand);
+            }
+        }
+        if !self.fuse_call(call) {
+            self.finish_call(children_mut(call)[inner]);
+            self.finish_call(call);
+        }
+    }
+
+    fn finish_call(&mut self, call: &mut Expr) {
+        if !self.fuse_call(call) && !self.fuse_in_callee(call) {
+            self.count_barrier(call);
+        }
+    }
+
+    fn count_barrier(&mut self, step: &Expr) {
+        if !self.held.is_empty() && self.pass.totality.check_step(self.pass.program, step).is_err() {
+            self.barriers += 1;
+        }
+    }
+
+    fn visit_other(&mut self, expr: &mut Expr) {
         let strict = match &expr.kind {
             ExprKind::Lambda(..) | ExprKind::Mask(..) => 0,
             ExprKind::If(..) | ExprKind::Match(..) | ExprKind::Binary(BinaryOp::And | BinaryOp::Or, ..) => 1,
@@ -113,10 +148,7 @@ impl<'a, 'p> Item<'a, 'p> {
         if is_held && let (ExprKind::Match(scrutinee, _), Some(held)) = (&mut expr.kind, self.release()) {
             **scrutinee = held.producer;
         }
-        let is_fused = matches!(expr.kind, ExprKind::Call(..)) && self.fuse_call(expr);
-        if !is_fused && !self.held.is_empty() && self.pass.totality.check_step(self.pass.program, expr).is_err() {
-            self.barriers += 1;
-        }
+        self.count_barrier(expr);
     }
 
     /// Visits code that does not run just once under the handlers around it. If it is delayed it does not run here at all.
@@ -137,7 +169,7 @@ impl<'a, 'p> Item<'a, 'p> {
                     if self.hold(value, [&*pattern]) {
                         holding.push(index);
                     } else if let Some(name) = as_binding(pattern)
-                        && (terms::is_function(value) || !self.held.is_empty())
+                        && (terms::is_function(value) || terms::is_atom(value) || !self.held.is_empty())
                         && self.may_copy(value)
                     {
                         self.definitions.insert(name, value.clone());

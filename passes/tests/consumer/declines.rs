@@ -61,10 +61,36 @@ fn a_consumer_that_may_not_end() {
     for body in [
         "if n <= 1 { 0 } else if n % 2 == 0 { 1 + steps(n / 2) } else { 1 + steps(3 * n + 1) }",
         "if n == 0 { 0 } else { steps(n - 1) }",
+        "if n < 99 { 0 } else { sum(map([n], steps)) }",
         "if n > 0 { steps(n - 1) } else if n < -5 { steps(n + 1) } else { 0 }",
     ] {
         let items = format!("fn steps(n: Int) -> Int {{ {body} }}");
         assert_eq!(cause(&items, "map(@, steps)", SOLUTIONS), Cause::Recursion);
+    }
+}
+
+#[test]
+fn recursion_through_other_functions_on_no_smaller_value() {
+    for items in [
+        "fn size(xs: List[Int]) -> Int { match xs { [] => 0, [x, .._] => if x > 99 { again(xs) } else { 1 } } }
+         fn again(xs: List[Int]) -> Int { size(xs) }",
+        "fn size(xs: List[Int]) -> Int { match xs { [x, .._] if x > 99 => apply(xs, size), _ => 0 } }
+         fn apply(x: a, f: fn(a) -> Int) -> Int { f(x) }",
+        "fn size(xs: List[Int]) -> Int { match xs { [x, ..rest] if x > 99 => apply(rest, |ys| [x, ..ys], size), _ => 0 } }
+         fn apply(x: a, grow: fn(a) -> a, f: fn(a) -> Int) -> Int { f(grow(x)) }",
+    ] {
+        assert_eq!(cause(items, "map(@, |v| size([v]))", SOLUTIONS), Cause::Recursion);
+    }
+}
+
+#[test]
+fn a_divisor_that_may_be_zero() {
+    let items = "fn share(n: Int, d: Int) -> Int { n / d }
+        fn shares(n: Int, d: Int) -> Int { if n <= 0 { 0 } else { n / d + shares(n - 1, d - 1) } }";
+    for step in
+        ["share", "|a, v| share(a, v - 4)", "|a, v| if v >= 0 { share(a, v) } else { 0 }", "|_, v| shares(v, 5)"]
+    {
+        assert_eq!(cause(items, &format!("fold(@, 1, {step})"), SOLUTIONS), Cause::Failure);
     }
 }
 

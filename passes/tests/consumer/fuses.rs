@@ -48,6 +48,8 @@ fn fold_passes_its_accumulator_as_state() {
 #[test]
 fn fold_takes_any_total_step() {
     let items = "fn digits(n: Int) -> Int { if n < 10 { 1 } else { 1 + digits(n / 10) } }
+        fn gcd(a: Int, b: Int) -> Int { if b == 0 { a } else { gcd(b, a % b) } }
+        fn divides(d: Int, n: Int) -> Bool { n % d == 0 }
         fn power(n: Int) -> Int { if n <= 0 { 1 } else { 2 * power(n - 1) } }";
     for (start, step) in [
         ("7", "|a, v| a * 31 - v % 3"),
@@ -55,6 +57,8 @@ fn fold_takes_any_total_step() {
         ("\"\"", "|text, v| text ++ show(v)"),
         ("[]", "|seen, v| if v > 4 { [v, ..seen] } else { seen }"),
         ("None", "|best, v| match best { Some(b) if b > v => best, _ => Some(v) }"),
+        ("12", "gcd"),
+        ("0", "|a, v| if divides(3, v) || v > 0 && divides(v, 12) { a + 1 } else { a }"),
         ("0.5", "|a, v| a / to_float(v + 1)"),
         ("0", "|a, v| a + digits(v * 99) + power(v) + sum(range(0, v))"),
     ] {
@@ -67,9 +71,14 @@ fn chains_fuse_whole() {
     fuses("", "sum(map(@, |v| v * v))", SOLUTIONS, &["map", "sum"]);
     fuses("", "length(filter(@, |v| v % 2 == 0))", SOLUTIONS, &["filter", "length"]);
     fuses("", "length(flat_map(@, |v| [v, v]))", SOLUTIONS, &["flat_map", "length"]);
-    fuses("", "sum(reverse(@))", SOLUTIONS, &["reverse", "sum"]);
-    let run =
-        fuses("", "let least = 4; sum(map(filter(@, |v| v > least), |v| v + 1))", SOLUTIONS, &["filter", "map", "sum"]);
+    fuses("", "sum(reverse(@))", SOLUTIONS, &["sum"]);
+    fuses("", "reverse(map(@, |v| v + 1))", SOLUTIONS, &["map", "_reverse_onto"]);
+    let run = fuses(
+        "",
+        "let least = 2 + 2; sum(map(filter(@, |v| v > least), |v| v + 1))",
+        SOLUTIONS,
+        &["filter", "map", "sum"],
+    );
     assert_has(&run, &["(least: Int)", "return(v) => if v > least { v + 1 } else { 0 }"]);
 }
 
@@ -223,6 +232,8 @@ fn clauses_that_loop() {
         "{ fn from(i: Int) { if i < size { append(k(i), from(i + 1)) } else { [] } } from(0) }",
         "{ fn from(i: Int, found) { if i < size { from(i + 1, append(found, k(i))) } else { found } } from(0, []) }",
         "fold(range(0, size), [], |found, i| append(found, k(i)))",
+        "flat_map(map(range(0, size), k), |found| found)",
+        "fold(map(range(0, size), |i| k(i + 1)), [], append)",
     ] {
         let items = format!(
             "handler picks() for Pick {{ base a => List[a] {{ return(v) => [v], pick(size, k) => {clause} }} }}"
@@ -266,4 +277,40 @@ fn arguments_keep_their_order() {
 fn a_program_that_fails_prints_the_same_and_fails() {
     let run = fuses("", "sum(@)", "handle 6 / (bits(2) - 2) with solutions()", &["sum"]);
     assert_eq!((run.output.as_str(), run.result.is_err()), ("11001", true));
+}
+
+#[test]
+fn consumers_that_recurse_through_other_functions() {
+    let items = "type Rose = Tip(Int) | Node(List[Rose])
+        handler as_rose() for Choice {
+          base Int => Rose { return(v) => Tip(v), fail() => Node([]), choose(k) => Node([k(true), k(false)]) }
+        }
+        fn tips(rose: Rose) -> Int { match rose { Tip(_) => 1, Node(children) => all_tips(children) } }
+        fn all_tips(roses: List[Rose]) -> Int { match roses { [] => 0, [rose, ..rest] => tips(rose) + all_tips(rest) } }
+        fn total(rose: Rose) -> Int { match rose { Tip(v) => v, Node(children) => sum(map(children, total)) } }
+        fn depth(rose: Rose) -> Int {
+          match rose { Tip(_) => 0, Node(children) => 1 + fold(children, 0, |most, child| max(most, depth(child))) }
+        }";
+    for consumer in ["tips", "total", "depth"] {
+        fuses(items, &format!("{consumer}(@)"), "handle bits(3) with as_rose()", &[consumer]);
+    }
+}
+
+#[test]
+fn a_consumer_of_one_item_of_a_tuple() {
+    let items = "handler collect() for Yield { base a => (a, List[Int]) {
+        return(v) => (v, []), yield(value, k) => { let (v, later) = k(()); (v, [value, ..later]) },
+      } }";
+    let handle = "handle { count_up(0, 6); true } with collect()";
+    let run = fuses(items, "let (v, all) = @; (v, sum(filter(all, |n| n > 1)))", handle, &["filter", "sum"]);
+    assert!(run.last_derived().is_direct, "{}", run.algebra());
+}
+
+#[test]
+fn a_step_that_is_known_only_at_the_helpers_call() {
+    let items = "fn count(keep: fn(Int) -> Bool) -> Int ! <Console> { length(filter(@, keep)) }
+        fn multiples(of: Int) -> Int ! <Console> { count(|v| v % of == 0) }";
+    let run = run_expr(&items.replace('@', SOLUTIONS), "(count(|v| v > 4), multiples(3))");
+    assert_eq!(run.fused(), ["filter", "length", "filter", "length"]);
+    assert!(run_expr(&items.replace('@', SOLUTIONS), "multiples(0)").fused().is_empty());
 }

@@ -37,7 +37,7 @@ impl Random {
             return self.pick(&["k(0, s)", "k(1, s + 1)", "k(size, s * 2)", "k(s % 3, s)", "[]", "[s]"]);
         }
         let (a, b) = (inner(), inner());
-        match self.below(15) {
+        match self.below(16) {
             0..=2 => format!("append({a}, {b})"),
             3 => format!("[size, ..{a}]"),
             4 => format!("if (s + size) % 2 == 0 {{ {a} }} else {{ {b} }}"),
@@ -49,6 +49,7 @@ impl Random {
             10 => format!("{{ let dropped = {a}; {b} }}"),
             11 => format!("{{ let twice = {a}; append(twice, twice) }}"),
             12 => format!("match {a} {{ [] => {b}, found => found }}"),
+            14 => format!("fold(map(range(0, 2), |size| {a}), [], append)"),
             13 => format!("map({a}, |v| v + 1)"),
             _ => format!("if s == 4 {{ throw(s) }} else {{ {a} }}"),
         }
@@ -67,12 +68,19 @@ impl Random {
             }
             format!("fn streamed(outer: Int) -> List[Int] ! <Console> {{ first_of({stream}, {}) }}", it.below(9))
         };
-        let handle = match self.below(9) {
+        let handle = match self.below(10) {
             0 => format!("handle {search} with solutions()"),
             1 => format!("handle {search} with bounded(4) |> eval_state(2)"),
             2 => "numbers(7)".into(),
             3 => "flatten(all_bits(3))".into(),
             4 => return (stream(self), "streamed(outer)".into()),
+            5 => {
+                let items = "handler collect() for Yield { base a => (a, List[Int]) {
+                    return(v) => (v, [1]), yield(value, k) => { let (v, later) = k(()); (v, [value, ..later]) },
+                  } }
+                  fn collected() -> (Unit, List[Int]) ! <Console> { handle count_up(0, 5) with collect() }";
+                return (items.into(), "{ let (_, all) = collected(); all }".into());
+            }
             _ => {
                 let depth = 1 + self.below(2);
                 let items = format!(

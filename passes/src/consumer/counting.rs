@@ -1,14 +1,13 @@
-//! Shows that a function's calls of itself come to an end: one parameter gets smaller in all of them.
+//! Shows that a function's calls of itself come to an end: one integer gets nearer to a bound in all of them.
 
-use super::terms::{as_binding, as_int, as_local, children, pattern_binders};
-use effc_ir::typed::{BinaryOp, Expr, ExprKind, LocalId, Pattern, Stmt, Type};
-use rustc_hash::FxHashSet;
+use super::terms::{as_int, as_local, children};
+use effc_ir::typed::{BinaryOp, Expr, ExprKind, LocalId, Type};
 
 /// Functions with more parameters than this are measured by their first ones.
 const MEASURED_PARAMETERS: usize = 16;
 
 /// A comparison of two integers that is known to hold.
-type Fact<'a> = (&'a Expr, BinaryOp, &'a Expr);
+pub type Fact<'a> = (&'a Expr, BinaryOp, &'a Expr);
 
 struct SelfCall<'a> {
     args: &'a [Expr],
@@ -16,7 +15,7 @@ struct SelfCall<'a> {
 }
 
 /// `params` has `None` for a parameter that is not a plain name.
-pub fn terminates(params: &[Option<LocalId>], body: &Expr, is_self: &dyn Fn(&Expr) -> bool) -> bool {
+pub fn counts_to_bound(params: &[Option<LocalId>], body: &Expr, is_self: &dyn Fn(&Expr) -> bool) -> bool {
     let mut calls = Vec::new();
     if !find_calls(body, is_self, &mut Vec::new(), &mut calls) {
         return false;
@@ -27,7 +26,6 @@ pub fn terminates(params: &[Option<LocalId>], body: &Expr, is_self: &dyn Fn(&Exp
             || position.is_some_and(|at| calls.iter().all(|call| as_local(&call.args[at]) == params[at]))
     };
     let shrinks = |at: usize, param: LocalId| {
-        let parts = parts_of(param, body);
         let steps = |measure: Measure| {
             calls.iter().all(|call| {
                 let mut bounds = call.facts.iter().flat_map(|&fact| [fact, mirrored(fact)]);
@@ -36,7 +34,9 @@ pub fn terminates(params: &[Option<LocalId>], body: &Expr, is_self: &dyn Fn(&Exp
                 })
             })
         };
-        calls.iter().all(|call| as_local(&call.args[at]).is_some_and(|arg| parts.contains(&arg)))
+        // A remainder is nearer to zero than its divisor.
+        let is_remainder = |next: &Expr| matches!(&next.kind, ExprKind::Binary(BinaryOp::Remainder, _, divisor) if as_local(divisor) == Some(param));
+        calls.iter().all(|call| is_remainder(&call.args[at]))
             || [Measure::Down, Measure::Up, Measure::Divided].into_iter().any(steps)
     };
     let mut measured = params.iter().take(MEASURED_PARAMETERS).enumerate();
@@ -102,53 +102,40 @@ fn find_calls<'a>(
     facts: &mut Vec<Fact<'a>>,
     calls: &mut Vec<SelfCall<'a>>,
 ) -> bool {
-    let (condition, branches) = match &expr.kind {
-        ExprKind::Call(callee, args) if is_self(callee) => {
-            calls.push(SelfCall { args, facts: facts.clone() });
-            return args.iter().all(|arg| find_calls(arg, is_self, facts, calls));
-        }
-        ExprKind::If(condition, yes, no) => (condition, vec![(true, yes), (false, no)]),
-        ExprKind::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
-            (left, vec![(*op == BinaryOp::And, right)])
-        }
-        _ => return !is_self(expr) && children(expr).into_iter().all(|child| find_calls(child, is_self, facts, calls)),
-    };
-    find_calls(condition, is_self, facts, calls)
-        && branches.into_iter().all(|(outcome, branch)| {
+    if let ExprKind::Call(callee, args) = &expr.kind
+        && is_self(callee)
+    {
+        calls.push(SelfCall { args, facts: facts.clone() });
+        return args.iter().all(|arg| find_calls(arg, is_self, facts, calls));
+    }
+    !is_self(expr)
+        && children(expr).into_iter().enumerate().all(|(index, child)| {
             let known = facts.len();
-            learn(condition, outcome, facts);
-            let is_plain = find_calls(branch, is_self, facts, calls);
+            learn_for_child(expr, index, facts);
+            let is_plain = find_calls(child, is_self, facts, calls);
             facts.truncate(known);
             is_plain
         })
 }
 
-/// The variables that patterns bind to proper parts of `whole`.
-fn parts_of(whole: LocalId, body: &Expr) -> FxHashSet<LocalId> {
-    fn add(whole: LocalId, value: &Expr, pattern: &Pattern, parts: &mut FxHashSet<LocalId>) {
-        match (&value.kind, pattern) {
-            (ExprKind::Tuple(values), Pattern::Tuple(patterns)) => {
-                values.iter().zip(patterns).for_each(|(value, pattern)| add(whole, value, pattern, parts));
-            }
-            (ExprKind::Local(local), _)
-                if parts.contains(local) || *local == whole && as_binding(pattern).is_none() =>
-            {
-                parts.extend(pattern_binders(pattern));
-            }
-            _ => {}
-        }
-    }
-    let mut parts = FxHashSet::default();
-    body.each_subexpression(&mut |node| match &node.kind {
-        ExprKind::Match(value, arms) => arms.iter().for_each(|arm| add(whole, value, &arm.pattern, &mut parts)),
-        ExprKind::Block(stmts, _) => {
-            for stmt in stmts {
-                if let Stmt::Let(pattern, value) = stmt {
-                    add(whole, value, pattern, &mut parts);
-                }
-            }
-        }
+/// Adds what is known when the child at `index` runs.
+pub fn learn_for_child<'a>(parent: &'a Expr, index: usize, facts: &mut Vec<Fact<'a>>) {
+    match &parent.kind {
+        ExprKind::If(condition, ..) if index > 0 => learn(condition, index == 1, facts),
+        ExprKind::Binary(BinaryOp::And, left, _) if index > 0 => learn(left, true, facts),
+        ExprKind::Binary(BinaryOp::Or, left, _) if index > 0 => learn(left, false, facts),
         _ => {}
-    });
-    parts
+    }
+}
+
+pub fn rules_out_zero(facts: &[Fact], variable: LocalId) -> bool {
+    let about = facts.iter().flat_map(|&fact| [fact, mirrored(fact)]).filter(|fact| as_local(fact.0) == Some(variable));
+    about.filter_map(|(_, op, bound)| Some((op, as_int(bound)?))).any(|(op, bound)| match op {
+        BinaryOp::NotEqual => bound == 0,
+        BinaryOp::Greater => bound >= 0,
+        BinaryOp::GreaterEqual => bound > 0,
+        BinaryOp::Less => bound <= 0,
+        BinaryOp::LessEqual => bound < 0,
+        _ => false,
+    })
 }
