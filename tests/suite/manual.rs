@@ -19,7 +19,8 @@ struct Block<'a> {
 
 pub fn trials() -> Vec<Trial> {
     let mut trials = Vec::new();
-    for page in files_under(Path::new("docs"), "md").into_iter().chain([PathBuf::from("README.md")]) {
+    let pages = ["docs", "tests/explain"].into_iter().flat_map(|folder| files_under(Path::new(folder), "md"));
+    for page in pages.chain([PathBuf::from("README.md")]) {
         let text = std::fs::read_to_string(root().join(&page)).expect("a page is text");
         let blocks = blocks(&text);
         for block in blocks.iter().filter(|block| block.language == "eir" && block.command.is_none()) {
