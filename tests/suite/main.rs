@@ -10,6 +10,7 @@ macro_rules! trials {
     };
 }
 
+mod algebras;
 mod bench;
 mod command;
 mod command_line;
@@ -30,6 +31,7 @@ type Outcome<T = ()> = Result<T, Failed>;
 fn main() {
     let trials = [
         programs::trials(),
+        algebras::trials(),
         manual::trials(),
         command_line::trials(),
         bench::trials(),

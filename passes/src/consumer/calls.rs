@@ -221,7 +221,8 @@ impl Evaluator<'_> {
             Err(partial) => Obstacle::NotTotal(partial),
             Ok(()) => {
                 let term = print::expression(self.program, &self.locals, &call);
-                Obstacle::MissingLaw { clause: self.clause_name.clone(), term }
+                let variables = print::free_variables(self.program, &self.locals, &call);
+                Obstacle::MissingLaw { clause: self.clause_name.clone(), term, variables }
             }
         };
         let hole = self.consumer.hole;

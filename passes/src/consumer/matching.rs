@@ -2,7 +2,7 @@
 
 use super::copy::Values;
 use super::terms::{as_local, binders, children, mentions};
-use effc_ir::typed::{Expr, ExprKind, Law, LocalId, Pattern, Stmt, Type};
+use effc_ir::typed::{Clause, Expr, ExprKind, Generic, Handler, Law, LocalId, Part, Pattern, Stmt, Type};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -29,6 +29,20 @@ pub fn same_type(left: &Type, right: &Type) -> bool {
     Matcher::default().ty(left, right)
 }
 
+/// For two handlers derived from one, whose variables are numbered in the order in which they are bound.
+pub fn same_handler(left: &Handler, right: &Handler) -> bool {
+    let same_clause = |a: &Clause, b: &Clause| pairwise(&a.params, &b.params, same_pattern) && same(&a.body, &b.body);
+    let same_part = |a: &Part, b: &Part| {
+        (&a.input, &a.output, &a.extra_state) == (&b.input, &b.output, &b.extra_state)
+            && pairwise(&a.clauses, &b.clauses, same_clause)
+    };
+    (&left.name, &left.handles, &left.row) == (&right.name, &right.handles, &right.row)
+        && pairwise(&left.generics, &right.generics, |a, b| a.is_row == b.is_row)
+        && pairwise(&left.params, &right.params, |a, b| left.locals[a.local].ty == right.locals[b.local].ty)
+        && pairwise(left.base.as_slice(), right.base.as_slice(), same_part)
+        && pairwise(left.endo.as_slice(), right.endo.as_slice(), same_part)
+}
+
 pub fn match_law(law: &Law, term: &Expr) -> Option<Instance> {
     let mut matcher = Matcher { holes: &law.params, types: vec![None; law.generics.len()], ..Matcher::default() };
     if as_local(&law.left).is_some() || !matcher.expr(&law.left, term) {
@@ -37,7 +51,7 @@ pub fn match_law(law: &Law, term: &Expr) -> Option<Instance> {
     if mentions(&law.right, |local| law.params.contains(&local) && !matcher.values.contains_key(&local)) {
         return None;
     }
-    let or_default = |(ty, generic): (Option<Type>, &effc_ir::typed::Generic)| {
+    let or_default = |(ty, generic): (Option<Type>, &Generic)| {
         ty.unwrap_or_else(|| if generic.is_row { Type::Row(Arc::default()) } else { Type::Int })
     };
     let type_args = matcher.types.into_iter().zip(&law.generics).map(or_default).collect();

@@ -64,6 +64,7 @@ pub fn fuse(program: &mut Program) -> Vec<Report> {
         fusions: 0,
         sources: FxHashMap::default(),
         needs_arguments: FxHashSet::default(),
+        total_derivations: FxHashMap::default(),
         generations: FxHashMap::default(),
     };
     handlers.for_each(|handler| pass.handler(handler));
@@ -84,6 +85,8 @@ struct Pass<'a> {
     sources: FxHashMap<FnId, Option<Source>>,
     /// Functions with a consumer that may be total once their arguments are known.
     needs_arguments: FxHashSet<FnId>,
+    /// What has been derived from each handler for total consumers, whose places in the source never show.
+    total_derivations: FxHashMap<HandlerId, Vec<HandlerId>>,
     /// How many consumers each derived handler holds.
     generations: FxHashMap<HandlerId, usize>,
 }

@@ -18,6 +18,8 @@ pub enum Obstacle {
     MissingLaw {
         clause: String,
         term: String,
+        /// The variables of `term`, with their types.
+        variables: String,
     },
     /// The clause does something with `k` or its result that is not the consumer.
     OtherUse {
@@ -47,12 +49,14 @@ impl Obstacle {
             }
             Obstacle::LateArgument => "one of its arguments cannot be evaluated before the `handle`".into(),
             Obstacle::OuterHandler(name) => format!("it cannot pass the outer handler `{name}`"),
-            Obstacle::MissingLaw { clause, term } => format!("in `{clause}`, no law or definition rewrites `{term}`"),
+            Obstacle::MissingLaw { clause, term, .. } => {
+                format!("in `{clause}`, no law or definition rewrites `{term}`")
+            }
             Obstacle::OtherUse { clause } => format!("`{clause}` needs more of `k`'s result than the consumer keeps"),
             Obstacle::Order { clause } => {
                 format!("in `{clause}`, its arguments for a call of `k` are not known when that call is made")
             }
-            Obstacle::TooLarge => "rewriting did not end within its bound".into(),
+            Obstacle::TooLarge => "it would take more rewriting or copying than effc allows for one `handle`".into(),
         }
     }
 
@@ -69,15 +73,15 @@ impl Obstacle {
             .into(),
             Obstacle::LateArgument => "bind that argument by a `let` before the `handle`".into(),
             Obstacle::OuterHandler(_) => "apply the consumer inside that handler".into(),
-            Obstacle::MissingLaw { term, .. } => {
-                format!("if the consumer is a morphism, state how: `law name(…): {term} == …`")
+            Obstacle::MissingLaw { term, variables, .. } => {
+                format!("if the consumer is a morphism, state how: `law name({variables}): {term} == …`")
             }
             Obstacle::OtherUse { .. } => {
                 "combine the results of `k` by constructors, or by a function with a law".into()
             }
             Obstacle::Order { .. } => "consume the results in the order in which the clause computes them".into(),
             Obstacle::TooLarge => {
-                "make the clauses and the consumer smaller, or remove laws that only make terms grow".into()
+                "make the clauses and the consumer smaller, or call the consumer right on the `handle`".into()
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Checked handlers and expressions as EIR text, to show what was derived.
 
 use super::derive::clause_name;
-use super::terms::{any, as_local, children};
+use super::terms::{self, any, as_local, children};
 use effc_ir::interpret::quote;
 use effc_ir::typed::{
     BinaryOp, Clause, CtorId, Expr, ExprKind, Generic, Handler, Label, Literal, LocalId, Locals, Part, Pattern,
@@ -18,6 +18,12 @@ const CALLEE: u8 = 7;
 
 pub fn expression(program: &Program, locals: &Locals, expr: &Expr) -> String {
     Printer::new(program, locals, Vec::new()).expr(expr)
+}
+
+/// As the parameters of a law about `expr`.
+pub fn free_variables(program: &Program, locals: &Locals, expr: &Expr) -> String {
+    let printer = Printer::new(program, locals, Vec::new());
+    list(terms::free_variables(expr), |(local, it)| format!("{}: {}", printer.name(local), printer.ty(&it.ty)))
 }
 
 /// State of `base` alone is marked by a comment if there is an `endo` too, since EIR has no way to write it.
@@ -160,7 +166,7 @@ impl<'a> Printer<'a> {
             Type::Tuple(items) => format!("({})", list(items.iter(), |item| self.ty(item))),
             Type::Array(item) => format!("Array[{}]", self.ty(item)),
             Type::Named(id, args) => self.applied(&self.program.types[*id].name, args),
-            Type::Param(index) => self.generics.get(*index as usize).cloned().unwrap_or_default(),
+            Type::Param(index) => self.generics.get(*index as usize).cloned().unwrap_or_else(|| format!("a{index}")),
             Type::Row(row) => self.row(row),
             Type::Fn(it) => {
                 let row = if it.row == Row::default() { String::new() } else { format!(" ! {}", self.row(&it.row)) };

@@ -3,6 +3,7 @@
 use super::copy::{Copier, Values, holds_generic, labels_hold, substitute};
 use super::derive::{Consumer, Site, derive, outermost_part};
 use super::inline::bind_params;
+use super::matching::same_handler;
 use super::obstacle::Obstacle;
 use super::sites::{Item, SMALL, Source};
 use super::terms::{self, as_binding, children, children_mut, count_uses, pattern_binders, size_within};
@@ -14,6 +15,11 @@ use effc_ir::typed::{Expr, ExprKind, Handle, Handler, LocalId, Pattern, Program,
 const LARGEST_HELPER: usize = 3000;
 /// The most consumers that one `handle` takes.
 const LONGEST_CHAIN: usize = 24;
+
+/// The most helpers that a consumer is taken through.
+const DEEPEST_HELPER: usize = 16;
+/// How many of the handlers derived from one are compared with the next.
+const COMPARED: usize = 32;
 
 /// `None` if the operand turns out not to be the result of a handler that could gain.
 type Pushed = Result<(Span, Fusion), Option<Obstacle>>;
@@ -131,11 +137,15 @@ impl Item<'_, '_> {
                 let ExprKind::Function(id, type_args) = &callee.kind else { return Err(None) };
                 self.pass.sources.get(id).copied().flatten().ok_or(None)?;
                 let function = &self.pass.program.functions[*id];
-                size_within(&function.body, LARGEST_HELPER).ok_or(Some(Obstacle::TooLarge))?;
+                let size = size_within(&function.body, LARGEST_HELPER);
+                size.filter(|_| self.helper_depth < DEEPEST_HELPER).ok_or(Some(Obstacle::TooLarge))?;
                 let unit = terms::tuple(Vec::new(), producer.span);
                 let params = function.params.iter().map(|&param| (Pattern::Bind(param), unit.clone())).collect();
                 let mut inlined = bind_params(self.locals, Some(&function.locals), type_args, params, &function.body);
-                let pushed = self.push(consumer, &mut inlined, place)?;
+                self.helper_depth += 1;
+                let pushed = self.push(consumer, &mut inlined, place);
+                self.helper_depth -= 1;
+                let pushed = pushed?;
                 children_mut(&mut inlined).into_iter().zip(args).for_each(|(value, arg)| *value = terms::take(arg));
                 *producer = inlined;
                 return Ok(pushed);
@@ -231,7 +241,16 @@ impl Item<'_, '_> {
         handle.args.splice(own_params..own_params, new.new_args.iter().map(|arg| copier.expr(arg)));
         handle.args.extend(new.new_state.iter().map(|arg| copier.expr(arg)));
         handle.type_args = self.own_type_args();
-        handle.handler = self.pass.program.handlers.push(new.handler);
+        // Sites that share a handler share the copies of the functions under it too.
+        let handlers = &mut self.pass.program.handlers;
+        let siblings = self.pass.total_derivations.entry(from).or_default();
+        let is_total = consumer.totality.is_ok();
+        let twin =
+            siblings.iter().rev().take(COMPARED).find(|&&it| is_total && same_handler(&handlers[it], &new.handler));
+        handle.handler = twin.copied().unwrap_or_else(|| {
+            siblings.extend(is_total.then_some(handlers.next_key()));
+            handlers.push(new.handler)
+        });
         self.pass.generations.insert(handle.handler, generation);
         Ok((handle.site, Fusion { from, derived: handle.handler, laws: new.laws }))
     }

@@ -44,6 +44,8 @@ pub struct Item<'a, 'p> {
     /// How many helpers and laws are being looked through, and how many have been for the outermost of them.
     pub expansion_depth: usize,
     pub expansions: usize,
+    /// How many helpers a consumer is being taken through, on its way to a `handle`.
+    pub helper_depth: usize,
 }
 
 impl<'a, 'p> Item<'a, 'p> {
@@ -61,6 +63,7 @@ impl<'a, 'p> Item<'a, 'p> {
             barriers: 0,
             expansion_depth: 0,
             expansions: 0,
+            helper_depth: 0,
         }
     }
 

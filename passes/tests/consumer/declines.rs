@@ -26,8 +26,8 @@ fn a_consumer_that_is_no_morphism() {
     let items = "fn rises(xs: List[Int]) -> Int {
         match xs { [a, ..rest] => match rest { [b, .._] if a < b => 1 + rises(rest), _ => rises(rest) }, [] => 0 }
       }";
-    let missing = Obstacle::MissingLaw { clause: "choose".into(), term: "rises(append(r1, r2))".into() };
-    assert_eq!(obstacle(items, "rises(@)", SOLUTIONS), missing);
+    let advice = obstacle(items, "rises(@)", SOLUTIONS).advice();
+    assert!(advice.ends_with("`law name(r1: List[Int], r2: List[Int]): rises(append(r1, r2)) == …`"), "{advice}");
     let other_use = Obstacle::OtherUse { clause: "yield".into() };
     assert_eq!(obstacle(items, "rises(@)", "handle count_up(0, 4) with to_list()"), other_use);
 }

@@ -3,4 +3,5 @@
 mod declines;
 mod fuses;
 mod property;
+mod scale;
 mod support;

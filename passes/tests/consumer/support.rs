@@ -4,6 +4,7 @@ use effc_ir::check::check_text;
 use effc_ir::interpret::{Error, Limits, run_main};
 use effc_ir::typed::{Expr, ExprKind, Handler, Locals, Program, Type};
 use effc_passes::consumer::{self, Fusion, Obstacle, Report, print};
+use std::collections::BTreeSet;
 
 const COMMON: &str = include_str!("common.eir");
 
@@ -86,8 +87,8 @@ impl Run {
     /// checker must accept each derived handler that EIR can write, and class it as the pass did.
     fn check_types(&self, text: &str) {
         self.program.functions.values().for_each(|function| check_annotations(&function.locals, &function.body));
-        for fusion in self.fusions() {
-            let handler = &self.program.handlers[fusion.derived];
+        for derived in self.fusions().map(|fusion| fusion.derived).collect::<BTreeSet<_>>() {
+            let handler = &self.program.handlers[derived];
             for part in [&handler.endo, &handler.base].into_iter().flatten() {
                 part.clauses.iter().for_each(|clause| check_annotations(&handler.locals, &clause.body));
             }
