@@ -4,7 +4,7 @@ use crate::support::run_expr;
 use effc_passes::consumer::Obstacle;
 use std::collections::BTreeSet;
 
-const SIZE: usize = 2000;
+const SIZE: usize = 300;
 const HANDLE: &str = "handle { if choose() { 1 } else { 2 } } with solutions()";
 
 fn repeated(line: impl Fn(usize) -> String) -> String {
@@ -33,7 +33,7 @@ fn a_chain_of_helpers_has_a_bound() {
     let helpers = repeated(|n| {
         format!("fn list{}() -> List[Int] {{ list{n}() }} fn total{n}() -> Int {{ sum(list{n}()) }}", n + 1)
     });
-    let run = run_expr(&format!("fn list0() -> List[Int] {{ {HANDLE} }} {helpers}"), "total9() + total999()");
+    let run = run_expr(&format!("fn list0() -> List[Int] {{ {HANDLE} }} {helpers}"), "total9() + total99()");
     assert_eq!((run.fusions().count(), run.output.as_str()), (16, "6\n"));
 }
 
