@@ -55,6 +55,7 @@ pub fn components<N: EntityRef>(count: usize, successors: impl Fn(N) -> SmallVec
 pub struct Dominators<N: EntityRef> {
     /// The preorder numbers of each node's subtree in the tree of dominators.
     ranges: SecondaryMap<N, (usize, usize)>,
+    parents: SecondaryMap<N, Option<N>>,
 }
 
 impl<N: EntityRef> Dominators<N> {
@@ -88,7 +89,14 @@ impl<N: EntityRef> Dominators<N> {
             next_free[place] = start + 1;
             ranges[node] = (start, start + sizes[place]);
         }
-        Dominators { ranges }
+        let mut parent_of = SecondaryMap::new();
+        order.iter().zip(parents).skip(1).for_each(|(&node, parent)| parent_of[node] = Some(order[parent]));
+        Dominators { ranges, parents: parent_of }
+    }
+
+    /// The nearest node that every path to this one passes.
+    pub fn parent(&self, node: N) -> Option<N> {
+        self.parents[node]
     }
 
     pub fn dominates(&self, above: N, below: N) -> bool {

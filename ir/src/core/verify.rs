@@ -1,16 +1,14 @@
 //! Checks that a core function is well formed: each use is dominated by one definition, and all arities agree.
 
-use super::{BlockId, End, Expr, FuncId, Function, Program, Var};
+use super::{Atom, BlockId, End, Expr, FuncId, Function, Program, Var};
+use crate::graph::Dominators;
 use cranelift_entity::SecondaryMap;
 
 impl Program {
     pub fn verify(&self, func: FuncId, is_first_order: bool) -> Result<(), String> {
         let function = &self.functions[func];
         let order = function.reverse_postorder();
-        let mut predecessors: SecondaryMap<BlockId, Vec<BlockId>> = SecondaryMap::new();
-        for &id in &order {
-            function.blocks[id].end.successors().into_iter().for_each(|next| predecessors[next].push(id));
-        }
+        let predecessors = function.predecessors(&order);
         require(predecessors[BlockId::ENTRY].is_empty(), || "the entry has a predecessor".into())?;
         for &id in &order {
             let block = &function.blocks[id];
@@ -34,7 +32,7 @@ impl Program {
                 _ => {}
             }
         }
-        verify_scopes(function, &order, &predecessors)
+        verify_scopes(function, &order, &Dominators::new(&order, |id| &predecessors[id]))
     }
 
     fn verify_expr(&self, expr: &Expr, is_first_order: bool) -> Result<(), String> {
@@ -52,52 +50,22 @@ fn require(holds: bool, complaint: impl FnOnce() -> String) -> Result<(), String
     if holds { Ok(()) } else { Err(complaint()) }
 }
 
-/// Walks the tree of dominators, with the variables in scope. The graph is reducible, so one pass finds that tree.
-fn verify_scopes(
-    function: &Function,
-    order: &[BlockId],
-    predecessors: &SecondaryMap<BlockId, Vec<BlockId>>,
-) -> Result<(), String> {
-    let mut position: SecondaryMap<BlockId, usize> = SecondaryMap::new();
-    order.iter().enumerate().for_each(|(at, &id)| position[id] = at);
-    let mut parent = vec![0; order.len()];
-    let mut children = vec![Vec::new(); order.len()];
-    for (at, &id) in order.iter().enumerate().skip(1) {
-        let earlier = predecessors[id].iter().map(|&it| position[it]).filter(|&it| it < at);
-        let common = earlier.rev().reduce(|mut a, mut b| {
-            while a != b {
-                (a, b) = (parent[a.max(b)], a.min(b));
-            }
-            a
-        });
-        parent[at] = common.unwrap_or(0);
-        children[parent[at]].push(at);
-    }
-    let mut in_scope: SecondaryMap<Var, Option<bool>> = SecondaryMap::new();
-    let mut stack = vec![(0, true)];
-    while let Some((at, is_entering)) = stack.pop() {
-        let block = &function.blocks[order[at]];
-        if !is_entering {
-            block
-                .params
-                .iter()
-                .chain(block.stmts.iter().map(|stmt| &stmt.var))
-                .for_each(|&var| in_scope[var] = Some(false));
-            continue;
-        }
-        let mut fault = None;
-        let mut uses = |in_scope: &SecondaryMap<Var, Option<bool>>, atom: &super::Atom| {
-            fault = fault.or(atom.as_var().filter(|&var| in_scope[var] != Some(true)));
+fn verify_scopes(function: &Function, order: &[BlockId], dominators: &Dominators<BlockId>) -> Result<(), String> {
+    let mut homes: SecondaryMap<Var, Option<BlockId>> = SecondaryMap::new();
+    for &id in order {
+        let block = &function.blocks[id];
+        let mut stray = None;
+        let mut check = |homes: &SecondaryMap<Var, Option<BlockId>>, atom: &Atom| {
+            stray =
+                stray.or(atom.as_var().filter(|&var| !homes[var].is_some_and(|home| dominators.dominates(home, id))));
         };
         let params = block.params.iter().map(|&var| (var, None));
         for (var, expr) in params.chain(block.stmts.iter().map(|stmt| (stmt.var, Some(&stmt.expr)))) {
-            expr.into_iter().for_each(|expr| expr.each_atom(|atom| uses(&in_scope, atom)));
-            require(in_scope[var].replace(true).is_none(), || format!("{var} is defined twice"))?;
+            expr.into_iter().for_each(|expr| expr.each_atom(|atom| check(&homes, atom)));
+            require(homes[var].replace(id).is_none(), || format!("{var} is defined twice"))?;
         }
-        block.end.each_atom(|atom| uses(&in_scope, atom));
-        fault.map_or(Ok(()), |var| Err(format!("{var} is out of scope in {}", order[at])))?;
-        stack.push((at, false));
-        stack.extend(children[at].iter().map(|&child| (child, true)));
+        block.end.each_atom(|atom| check(&homes, atom));
+        stray.map_or(Ok(()), |var| Err(format!("{var} is out of scope in {id}")))?;
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Walks over the atoms, callees and blocks of core functions.
 
 use super::{Atom, BlockId, End, Expr, FuncId, Function, Var};
+use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
 /// Defines a walk twice: over shared references and over mutable ones.
@@ -113,24 +114,19 @@ impl Function {
         self.blocks.values().map(|block| block.stmts.len() + 1).sum()
     }
 
+    pub fn predecessors(&self, reachable: &[BlockId]) -> SecondaryMap<BlockId, Vec<BlockId>> {
+        let mut predecessors: SecondaryMap<BlockId, Vec<BlockId>> = SecondaryMap::new();
+        for &id in reachable {
+            self.blocks[id].end.successors().into_iter().for_each(|next| predecessors[next].push(id));
+        }
+        predecessors
+    }
+
     /// The reachable blocks, each before its successors but for the heads of loops.
     pub fn reverse_postorder(&self) -> Vec<BlockId> {
-        let mut seen = vec![false; self.blocks.len()];
-        let mut order = Vec::with_capacity(self.blocks.len());
-        let mut stack = vec![(BlockId::ENTRY, self.blocks[BlockId::ENTRY].end.successors())];
-        while let Some((block, successors)) = stack.last_mut() {
-            match successors.pop() {
-                Some(next) if !std::mem::replace(&mut seen[next.as_u32() as usize], true) => {
-                    stack.push((next, self.blocks[next].end.successors()));
-                }
-                Some(_) => {}
-                None => {
-                    order.push(*block);
-                    stack.pop();
-                }
-            }
+        if self.blocks.len() == 1 {
+            return vec![BlockId::ENTRY];
         }
-        order.reverse();
-        order
+        crate::graph::reverse_postorder(self.blocks.len(), BlockId::ENTRY, |id| self.blocks[id].end.successors())
     }
 }

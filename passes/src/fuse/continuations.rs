@@ -79,6 +79,7 @@ impl Fuser<'_> {
         id: LayerId,
         cause: Cause,
     ) -> Attempt<Function> {
+        let function = super::spill::spill_long_lives(function, |expr| self.reaches(id, expr));
         let mut cut = self.cut(function, copy, id);
         cut.find_free_vars();
         for piece in &cut.pieces[1..] {

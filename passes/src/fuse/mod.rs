@@ -13,6 +13,7 @@ mod layer;
 mod operations;
 mod prepare;
 mod specialise;
+mod spill;
 mod stacked;
 
 use crate::Options;

@@ -5,7 +5,7 @@ use super::{Attempt, Cause, Fuser, GiveUp, Origin, Path, Progress};
 use crate::elaborate::PartKind;
 use crate::report::{Site, Strategy};
 use crate::simplify::{inline_calls, simplify};
-use effc_ir::core::{Atom, Builder, End, Expr, FuncId, Function, Handle, Mask};
+use effc_ir::core::{Atom, Builder, End, Expr, FuncId, Function, Handle, Mask, Text};
 use std::rc::Rc;
 
 /// Functions up to this size are inlined before the next handler copies them.
@@ -63,26 +63,30 @@ impl Fuser<'_> {
             return Err(GiveUp::OverBudget);
         }
         simplify(&mut self.elaborator.core.functions[func]);
-        for round in 1.. {
+        for round in 1..=MAX_ROUNDS {
             let mut changed = self.resolve_closures(func)?;
             self.prepare_callees(func)?;
-            let mut function = self.function(func).clone();
-            if self.replace_handlers(&mut function)? {
-                self.set_body(func, function.clone());
+            if self.function(func).exprs().any(|expr| matches!(expr, Expr::Handle(_) | Expr::Mask(_))) {
+                let mut function = self.function(func).clone();
+                self.replace_handlers(&mut function)?;
+                self.set_body(func, function);
                 self.prepare_callees(func)?;
                 changed = true;
             }
+            // No function is inlined into itself, so this one's body can be out of the program meanwhile.
+            let mut function = std::mem::replace(&mut self.elaborator.core.functions[func], Function::new(Text::EMPTY));
             changed |= round < MAX_ROUNDS
                 && inline_calls(&mut function, |call| {
                     self.info[call.callee].is_inlined.then(|| self.function(call.callee))
                 });
-            if !changed || round == MAX_ROUNDS {
+            if changed {
+                simplify(&mut function);
+            }
+            self.set_body(func, function);
+            if !changed {
                 break;
             }
-            simplify(&mut function);
-            self.set_body(func, function);
         }
-
         let has_closures = self.function(func).exprs().any(|expr| matches!(expr, Expr::Closure(_) | Expr::Apply(_)));
         let limit = if has_closures || !self.effects(func).is_empty() { INLINE_SIZE } else { PURE_INLINE_SIZE };
         let function = self.function(func);
@@ -119,17 +123,15 @@ impl Fuser<'_> {
         Ok(())
     }
 
-    fn replace_handlers(&mut self, function: &mut Function) -> Attempt<bool> {
-        let mut changed = false;
+    fn replace_handlers(&mut self, function: &mut Function) -> Attempt {
         for expr in function.exprs_mut() {
             *expr = match expr {
                 Expr::Handle(handle) => self.replace_handle(handle)?,
                 Expr::Mask(mask) => self.replace_mask(mask)?,
                 _ => continue,
             };
-            changed = true;
         }
-        Ok(changed)
+        Ok(())
     }
 
     /// handle body(a) with h(s)  ==>  run[h, body](s, a)

@@ -70,7 +70,7 @@ struct Forward<'a> {
     last_use: SecondaryMap<Var, usize>,
     values: Vec<Atom>,
     known: SecondaryMap<Var, Known>,
-    edges: SecondaryMap<BlockId, Vec<Edge>>,
+    edges: SecondaryMap<BlockId, SmallVec<[Edge; 1]>>,
     history: History,
 }
 
@@ -90,13 +90,16 @@ impl<'a> Forward<'a> {
                 }
             }
         }
+        let mut new = Function { host_op: old.host_op, ..Function::new(old.name) };
+        new.vars.reserve(old.vars.len());
+        new.blocks.reserve(order.len());
         Forward {
             old,
-            new: Function { host_op: old.host_op, ..Function::new(old.name) },
+            new,
             blocks,
             last_use,
             values: vec![Atom::UNIT; old.vars.len()],
-            known: SecondaryMap::new(),
+            known: SecondaryMap::with_capacity(old.vars.len()),
             edges: SecondaryMap::with_capacity(old.blocks.len()),
             history: History::new(),
         }

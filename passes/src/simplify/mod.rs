@@ -15,6 +15,9 @@ use effc_ir::core::Function;
 const MAX_ROUNDS: usize = 6;
 
 pub fn simplify(function: &mut Function) {
+    if function.size() == 1 {
+        return;
+    }
     for _ in 0..MAX_ROUNDS {
         *function = forward::rebuild(function);
         let removed_branches = dead::remove(function);

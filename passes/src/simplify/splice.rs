@@ -50,6 +50,9 @@ pub fn inline_calls<'f>(function: &mut Function, mut choose: impl FnMut(Splice) 
     let blocks_before = function.blocks.len();
     let mut shared: FxHashMap<FuncId, BlockId> = FxHashMap::default();
     for id in function.blocks.keys() {
+        if !function.blocks[id].exprs().any(|expr| matches!(expr, Expr::Call(..))) {
+            continue;
+        }
         let Block { params, stmts, end } = std::mem::take(&mut function.blocks[id]);
         function.blocks[id].params = params;
         let mut current = id;
