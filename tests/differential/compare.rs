@@ -1,0 +1,98 @@
+//! Runs one program in every mode, with every pass verified and the runtime checking each use of a cell.
+
+use crate::generate::ARGUMENTS;
+use effc_backend as backend;
+use effc_ir::check::check_text;
+use effc_ir::interpret::{self, Wire};
+use effc_ir::typed::Program;
+use effc_passes::Fused;
+
+/// Programs end, but handlers that resume twice can make them take very long to.
+const STEPS: u64 = 100_000;
+const BYTES: usize = 256 << 20;
+
+/// What a user can see of a run.
+#[derive(Debug, PartialEq)]
+pub struct Behaviour {
+    pub output: String,
+    pub failed: bool,
+}
+
+/// Its first line is the same for faults of one kind.
+pub type Fault = String;
+
+/// Gives the traits of a program on which all modes agree. `enter` hears of each mode as it starts.
+pub fn compare(text: &str, enter: impl Fn(&str)) -> Result<Vec<&'static str>, Fault> {
+    enter("checker");
+    let program = check(text)?;
+    enter("interpreter");
+    let Some(expected) = interpret(&program) else { return Ok(vec!["too long to run"]) };
+    enter("fused");
+    let (mut fused, changed) = fuse(text, true)?;
+    let is_fused = fused.handlers_left() == 0;
+    run(&mut fused, &changed, &expected)?;
+    enter("unfused");
+    let (mut unfused, unchanged) = fuse(text, false)?;
+    run(&mut unfused, &unchanged, &expected)?;
+    if is_fused {
+        enter("emitted");
+        let (fused, changed) = fuse(text, true)?;
+        let (mut again, emitted) = fuse(&fused.to_eir(&changed), true)?;
+        run(&mut again, &emitted, &expected)?;
+    }
+    let mut traits = vec![if is_fused { "wholly fused" } else { "on the general path" }];
+    traits.extend(expected.failed.then_some("failing at run time"));
+    traits.extend((changed.handlers.len() > program.handlers.len()).then_some("with a fused consumer"));
+    Ok(traits)
+}
+
+pub fn check(text: &str) -> Result<Program, Fault> {
+    check_text(text).map_err(|errors| format!("rejected: {}", errors.render(false)))
+}
+
+/// `None` if the program needs more steps or space than is worth comparing.
+pub fn interpret(program: &Program) -> Option<Behaviour> {
+    let (mut output, limits) =
+        (String::new(), interpret::Limits { stack: BYTES / 16, memory: BYTES / 16, steps: STEPS });
+    match interpret::run_main(program, program.main?, ARGUMENTS.map(Wire::Int).into(), &mut output, limits) {
+        Ok(()) => Some(Behaviour { output, failed: false }),
+        Err(interpret::Error::Failed(_)) => Some(Behaviour { output, failed: true }),
+        Err(_) => None,
+    }
+}
+
+fn fuse(text: &str, fuse: bool) -> Result<(Fused, Program), Fault> {
+    let mut program = check(text)?;
+    let fused = effc_passes::compile(&mut program, &effc_passes::Options { fuse, verify: true, exports: Vec::new() });
+    Ok((fused, program))
+}
+
+fn run(fused: &mut Fused, program: &Program, expected: &Behaviour) -> Result<(), Fault> {
+    let options = backend::Options { stats: true, check: true };
+    let module = backend::compile(&fused.lower(program), options).map_err(|error| format!("no code: {error}"))?;
+    let (mut printed, limits) = (Printed(String::new()), backend::Limits { stack: BYTES, memory: BYTES });
+    let outcome = module.run(0, ARGUMENTS.map(backend::Value::Int).into(), &mut printed, limits);
+    let found = Behaviour { output: printed.0, failed: outcome.status != backend::Status::Done };
+    match outcome.status {
+        // Only a failure that has a place in the source is part of a program's meaning.
+        backend::Status::Failed(message) if !message.contains(".eir:") => Err(format!("runtime: {message}")),
+        status if found != *expected => {
+            Err(format!("wrong result\nexpected {expected:?}\nfound {found:?}, {status:?}"))
+        }
+        _ if outcome.live_at_exit != 0 => Err(format!("leak\n{} cells", outcome.live_at_exit)),
+        _ => Ok(()),
+    }
+}
+
+struct Printed(String);
+
+impl backend::Host for Printed {
+    fn print(&mut self, text: &str) -> Result<(), backend::Stop> {
+        self.0.push_str(text);
+        Ok(())
+    }
+
+    fn call(&mut self, _: usize, _: Vec<backend::Value>) -> Result<Vec<backend::Value>, backend::Stop> {
+        Err(backend::Stop)
+    }
+}

@@ -1,0 +1,128 @@
+//! Writes random, well-typed programs that end. Every expression is made for a given type and row.
+//!
+//! They end because an item uses only items finished before it, and a function calls itself only with less fuel.
+//! Every expression is closed by its own brackets, so that the shrinker can move it anywhere.
+
+mod carrier;
+mod clause;
+mod convert;
+mod effects;
+mod expr;
+mod function;
+mod handle;
+mod handler;
+mod random;
+mod types;
+mod value;
+
+use crate::marked::optional;
+use random::Random;
+use std::fmt::Display;
+use types::{Label, Row, Type};
+
+/// What `main` is given. The optimiser cannot fold what depends on these.
+pub const ARGUMENTS: [i64; 2] = [2, 7];
+
+struct Generator {
+    random: Random,
+    names: usize,
+    /// How many more compound expressions the item being written may have.
+    budget: usize,
+    /// How many more functions and handlers the program may have. One handler is written whenever none fits.
+    spare_items: usize,
+    items: Vec<String>,
+    effects: Vec<effects::Effect>,
+    in_use: Vec<usize>,
+    functions: Vec<function::Function>,
+    handlers: Vec<handler::Handler>,
+}
+
+/// What an expression may use.
+#[derive(Clone, Default)]
+struct Scope {
+    variables: Vec<(String, Type)>,
+    row: Row,
+    /// The function being written, and the name of its fuel.
+    recursion: Option<(function::Function, String)>,
+    /// How much deeper expressions may nest.
+    depth: usize,
+}
+
+impl Scope {
+    fn deeper(&self) -> Scope {
+        Scope { depth: self.depth.saturating_sub(1), ..self.clone() }
+    }
+
+    fn shallow(&self) -> Scope {
+        Scope { depth: self.depth.saturating_sub(1).min(1), ..self.clone() }
+    }
+
+    fn with_row(&self, row: Row) -> Scope {
+        Scope { row, ..self.clone() }
+    }
+}
+
+fn commas(items: impl IntoIterator<Item = impl Display>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+impl Generator {
+    fn fresh(&mut self, stem: &str) -> String {
+        self.names += 1;
+        format!("{stem}{}", self.names)
+    }
+
+    /// Adds a new variable to the scope.
+    fn bind(&mut self, scope: &mut Scope, ty: &Type) -> String {
+        let name = self.fresh("v");
+        scope.variables.push((name.clone(), ty.clone()));
+        name
+    }
+
+    fn bind_all(&mut self, scope: &mut Scope, types: &[Type]) -> Vec<String> {
+        types.iter().map(|ty| self.bind(scope, ty)).collect()
+    }
+
+    fn with_budget<T>(&mut self, budget: usize, write: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.budget, budget);
+        let written = write(self);
+        self.budget = outer;
+        written
+    }
+
+    fn main(&mut self) -> String {
+        let row = Row { labels: vec![Label::plain("Console")], open: false };
+        let mut scope = Scope { row, depth: 4 + self.random.below(3), ..Scope::default() };
+        let params = commas(ARGUMENTS.map(|_| format!("{}: Int", self.bind(&mut scope, &Type::Int))));
+        let mut body = String::new();
+        for _ in 0..self.random.weighted(&[(3, 1), (1, 2)]) {
+            self.budget = 6 + self.random.below(30);
+            let height = self.random.weighted(&[(4, 1), (6, 2), (5, 3), (3, 4), (1, 5), (1, 6)]);
+            let (handled, ty) = self.pipeline(&scope, height);
+            let shown =
+                if ty.showable() && self.random.percent(60) { handled } else { self.digest(&scope, &handled, &ty) };
+            body += &optional(&format!("\n  println(show({shown}));"));
+        }
+        format!("fn main({params}) ! <Console> {{{body}\n}}\n")
+    }
+}
+
+/// The program that a seed names, as marked text.
+pub fn program(seed: u64) -> String {
+    let mut random = Random(seed);
+    let mut generator = Generator {
+        spare_items: 2 + random.below(8),
+        random,
+        names: 0,
+        budget: 0,
+        items: include_str!("library.eir").split("\n\n").map(|item| item.trim().to_string()).collect(),
+        effects: Vec::new(),
+        in_use: Vec::new(),
+        functions: Vec::new(),
+        handlers: Vec::new(),
+    };
+    generator.declare_effects();
+    let main = generator.main();
+    // Users come before what they use, so that one sweep of the shrinker drops all that is unused.
+    generator.items.iter().rev().fold(main, |text, item| text + &optional(&format!("\n{item}\n")))
+}

@@ -1,0 +1,77 @@
+//! Random programs must behave alike interpreted, fused, unfused, and compiled again from `--emit fused`.
+//! `docs/differential-testing.md` says how to run more of them.
+
+mod campaign;
+mod compare;
+mod generate;
+mod marked;
+mod shrink;
+mod worker;
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use marked::plain;
+use std::env;
+use std::ops::Range;
+use std::process::ExitCode;
+
+const QUICK_SEEDS: Range<u64> = 0..150;
+
+fn main() -> ExitCode {
+    if env::args().any(|argument| argument == worker::FLAG) {
+        worker::serve();
+        return ExitCode::SUCCESS;
+    }
+    let trials = vec![
+        Trial::test("all_modes_agree", all_modes_agree),
+        Trial::test("programs_use_every_feature", programs_use_every_feature),
+        Trial::test("failures_shrink", failures_shrink),
+    ];
+    libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
+}
+
+fn all_modes_agree() -> Result<(), Failed> {
+    let seeds = match env::var("EFFC_SEEDS") {
+        Ok(range) => parse_range(&range).ok_or("EFFC_SEEDS must be a range such as 0..1000")?,
+        Err(_) => QUICK_SEEDS,
+    };
+    let shrunk_per_kind =
+        env::var("EFFC_SHRINK").map_or(Ok(1), |n| n.parse()).or(Err("EFFC_SHRINK must be a number"))?;
+    let tally = campaign::run(seeds.clone(), shrunk_per_kind);
+    eprint!("{tally}");
+    if !tally.faults.is_empty() {
+        return Err("some programs did not behave alike in all modes".into());
+    }
+    if seeds == QUICK_SEEDS {
+        // Agreement would prove little if the programs were all of one sort, or were seldom run.
+        let count = |name: &str| tally.traits.get(name).copied().unwrap_or(0);
+        for name in ["wholly fused", "on the general path", "failing at run time", "with a fused consumer"] {
+            assert!(count(name) > 0, "no program was {name}");
+        }
+        assert!(count("too long to run") + count("failing at run time") < tally.tried / 4);
+    }
+    Ok(())
+}
+
+fn parse_range(text: &str) -> Option<Range<u64>> {
+    let (start, end) = text.split_once("..")?;
+    Some(start.parse().ok()?..end.parse().ok()?).filter(|range| !range.is_empty())
+}
+
+fn programs_use_every_feature() -> Result<(), Failed> {
+    let library = include_str!("generate/library.eir");
+    let programs: Vec<_> = QUICK_SEEDS.map(|seed| plain(&generate::program(seed))).collect();
+    for feature in ["endo ", "base ", "indexed(", "forward(", "mask[", " |> ", "Paused(|| ", "catch(|", "<= 0", "sum("]
+    {
+        let users = programs.iter().filter(|text| text.matches(feature).count() > library.matches(feature).count());
+        assert!(users.count() >= 3, "hardly any program has `{feature}`");
+    }
+    Ok(())
+}
+
+fn failures_shrink() -> Result<(), Failed> {
+    let fails = |text: &str| text.contains("mask[") && compare::check(text).is_ok();
+    let large = QUICK_SEEDS.map(generate::program).find(|marked| fails(&plain(marked))).ok_or("no program masks")?;
+    let small = shrink::shrink(large.clone(), fails);
+    assert!(fails(&small) && small.len() < plain(&large).len() / 4, "it shrank only to:\n{small}");
+    Ok(())
+}
