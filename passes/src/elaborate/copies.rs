@@ -1,6 +1,6 @@
 //! Decides which copies of an item there are. Where they would have no end, arguments become opaque.
 
-use super::keys::{Head, KeyList, Keys};
+use super::keys::{KeyList, Keys};
 use super::{Collapse, PartKind};
 use cranelift_entity::PrimaryMap;
 use effc_ir::core::TypeKey;
@@ -8,11 +8,11 @@ use effc_ir::entity;
 use effc_ir::typed::{ClauseKind, FnId, HandlerId};
 use rustc_hash::FxHashMap;
 
-/// The copies that one item may have.
-const BUDGET: usize = 256;
-/// Once all items together have this many copies beyond their first, each may have only `LATE_BUDGET`.
-const TOTAL_BUDGET: usize = 4096;
-const LATE_BUDGET: usize = 4;
+const ALL: Budget = Budget { each: 256, total: 4096, each_after: 4 };
+/// Types and rows become exponentially many by growing again and again on the way down a chain of calls. So the copies
+/// whose arguments have grown `OFTEN` times have a small budget of their own.
+const GROWN: Budget = Budget { each: 12, total: 256, each_after: 2 };
+const OFTEN: usize = 4;
 /// How far back a copy looks for its own item. The budgets end longer cycles.
 const LONGEST_CYCLE: usize = 64;
 
@@ -30,13 +30,42 @@ pub struct ItemCopy {
     pub args: KeyList,
     /// The copy that first asked for this one.
     parent: Option<CopyId>,
+    /// How often the arguments have grown along the chain of parents.
+    growths: usize,
+}
+
+/// The copies that each item may have, before and after all items have `total` beyond their first.
+struct Budget {
+    each: usize,
+    total: usize,
+    each_after: usize,
+}
+
+#[derive(Default)]
+struct Tally {
+    counts: FxHashMap<Item, usize>,
+    total: usize,
+}
+
+impl Tally {
+    fn add(&mut self, item: Item) {
+        *self.counts.entry(item).or_default() += 1;
+        self.total += 1;
+    }
+
+    /// How many times over `item` has used up the budget.
+    fn excess(&self, item: Item, budget: Budget) -> usize {
+        let each = if self.total - self.counts.len() < budget.total { budget.each } else { budget.each_after };
+        self.counts.get(&item).map_or(0, |count| count / each)
+    }
 }
 
 #[derive(Default)]
 pub struct Copies {
     pub all: PrimaryMap<CopyId, ItemCopy>,
     known: FxHashMap<(Item, KeyList), CopyId>,
-    counts: FxHashMap<Item, usize>,
+    made: Tally,
+    grown: Tally,
 }
 
 impl Copies {
@@ -54,27 +83,38 @@ impl Copies {
         if let Some(&copy) = self.known.get(&wanted) {
             return (copy, None);
         }
-        let count = self.counts.get(&item).copied().unwrap_or(0);
         let mut collapse = None;
-        if let Some(earlier) = self.same_item_before(item, parent).filter(|_| count > 0) {
+        if let Some(earlier) = self.same_item_before(item, parent) {
             for (index, (arg, &before)) in wanted.1.iter_mut().zip(&earlier.args).enumerate() {
                 if keys.size(*arg) > keys.size(before) && may_grow(index) {
                     (*arg, collapse) = (TypeKey::OPAQUE, Some(Collapse::Recursion));
                 }
             }
         }
-        let budget = if self.all.len() - self.counts.len() < TOTAL_BUDGET { BUDGET } else { LATE_BUDGET };
-        if count >= budget && !self.known.contains_key(&wanted) {
-            // Rows go last, since fusion needs them.
-            for arg in
-                wanted.1.iter_mut().filter(|arg| count >= 2 * budget || !matches!(keys.head(**arg), Head::Row(_)))
-            {
-                (*arg, collapse) = (TypeKey::OPAQUE, Some(Collapse::Budget));
+        let growths = parent.map_or(0, |parent| {
+            let ItemCopy { args: before, growths, .. } = &self.all[parent];
+            let grows = |(index, &arg)| {
+                let mut of_its_sort = before.iter().filter(|&&other| keys.is_row(other) == keys.is_row(arg));
+                may_grow(index) && of_its_sort.all(|&other| keys.size(arg) > keys.size(other))
+            };
+            growths + usize::from(wanted.1.iter().enumerate().any(grows))
+        });
+        let is_grown = growths >= OFTEN;
+        let excess = self.made.excess(item, ALL).max(if is_grown { self.grown.excess(item, GROWN) } else { 0 });
+        // Rows go last, at twice the budget, since fusion needs them.
+        for (rows_too, times) in [(false, 1), (true, 2)] {
+            if excess >= times && !self.known.contains_key(&wanted) {
+                for arg in wanted.1.iter_mut().filter(|arg| rows_too || !keys.is_row(**arg)) {
+                    (*arg, collapse) = (TypeKey::OPAQUE, Some(Collapse::Budget));
+                }
             }
         }
         let copy = *self.known.entry(wanted).or_insert_with_key(|(_, args)| {
-            self.counts.insert(item, count + 1);
-            self.all.push(ItemCopy { item, args: args.clone(), parent })
+            self.made.add(item);
+            if is_grown {
+                self.grown.add(item);
+            }
+            self.all.push(ItemCopy { item, args: args.clone(), parent, growths })
         });
         (copy, collapse)
     }

@@ -65,6 +65,10 @@ impl Keys {
         &self.entries[key].head
     }
 
+    pub fn is_row(&self, key: TypeKey) -> bool {
+        matches!(self.head(key), Head::Row(_))
+    }
+
     pub fn parts(&self, key: TypeKey) -> &[TypeKey] {
         &self.entries[key].parts
     }

@@ -49,8 +49,22 @@ fn exponentially_many_types_get_few_copies() {
     let level = |n| format!("fn f{n}(x: a) {{ f{0}((x, 1)); f{0}((x, true)) }}\n", n + 1);
     let source = checked(&((0..50).map(level).collect::<String>() + "fn f50(x: a) {} fn main() { f0(1) }"));
     let elaborator = elaborated(&source);
-    assert!(elaborator.core.functions.len() < 5000, "{}", elaborator.core.functions.len());
+    assert!(elaborator.core.functions.len() < 50 * 20, "{}", elaborator.core.functions.len());
     assert!(causes(&elaborator).contains(&Collapse::Budget));
+}
+
+#[test]
+fn exponentially_many_rows_get_few_copies() {
+    let level = |n| {
+        let effects = ["A", "B"].map(|name| {
+            format!("effect {name}{n} {{}} handler h{name}{n}() for {name}{n} {{ base a => a {{ return(v) => v }} }}")
+        });
+        let uses = ["A", "B"].map(|name| format!("handle f{}(|| mask[{name}{n}] {{ g() }}) with h{name}{n}();", n + 1));
+        format!("{} fn f{n}(g: fn() ! e) ! e {{ {} }}", effects.join(" "), uses.join(" "))
+    };
+    let source =
+        checked(&((0..20).map(level).collect::<String>() + "fn f20(g: fn() ! e) ! e { g() } fn main() { f0(|| ()) }"));
+    assert!(copies(&elaborated(&source), "f20").len() < 8);
 }
 
 /// Each arm tests two columns of its own, so a plain decision tree doubles with each.
