@@ -9,6 +9,7 @@ mod prune;
 mod shapes;
 
 pub use classes::{CallKind, Class, ClosureCall};
+pub use prune::remove_untaken_arms;
 pub use shapes::infer_shapes;
 
 use classes::{Classes, FLOAT, INT, STR, Table};

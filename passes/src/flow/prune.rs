@@ -1,10 +1,21 @@
 //! Makes each `Match` list just the constructors that arrive.
 
 use super::Flow;
+use crate::simplify::simplify;
 use cranelift_entity::EntityRef;
 use effc_ir::core::{Atom, Block, BlockId, End, FuncId, Function, Program};
 
+/// Returns whether there were any.
+pub fn remove_untaken_arms(program: &mut Program) -> bool {
+    Flow::of_first_order(program).prune_and_simplify(program)
+}
+
 impl Flow {
+    pub(super) fn prune_and_simplify(&mut self, program: &mut Program) -> bool {
+        let pruned = self.prune(program);
+        pruned.iter().for_each(|&func| simplify(&mut program.functions[func]));
+        !pruned.is_empty()
+    }
     /// Gives the functions that changed.
     pub fn prune(&mut self, program: &mut Program) -> Vec<FuncId> {
         let mut funcs = self.functions();

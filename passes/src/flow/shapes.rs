@@ -3,7 +3,7 @@
 use super::classes::{Class, FLOAT, INT, STR};
 use super::{Flow, boxing};
 use crate::optimise::remove_unreachable;
-use crate::simplify::simplify;
+
 use effc_ir::core::{Program, Shape, ShapeId, Shapes, Signature, Variant};
 use rustc_hash::FxHashMap;
 
@@ -12,9 +12,7 @@ pub fn infer_shapes(program: &mut Program) -> Shapes {
     loop {
         remove_unreachable(program);
         let mut flow = Flow::of_first_order(program);
-        let pruned = flow.prune(program);
-        pruned.iter().for_each(|&func| simplify(&mut program.functions[func]));
-        if pruned.is_empty() && !boxing::box_mixed(program, &mut flow) {
+        if !flow.prune_and_simplify(program) && !boxing::box_mixed(program, &mut flow) {
             return read(program, &mut flow);
         }
     }

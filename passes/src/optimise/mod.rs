@@ -12,7 +12,7 @@ use effc_ir::core::{Function, Program};
 
 const MAX_ROUNDS: usize = 4;
 /// Inlining may add this much to a program, and half its size. Code size is compile time.
-const BASE_GROWTH: usize = 300;
+const BASE_GROWTH: usize = 500;
 
 pub fn optimise(program: &mut Program) {
     program.functions.values_mut().for_each(crate::simplify::simplify);
@@ -25,7 +25,8 @@ pub fn optimise(program: &mut Program) {
         remove_unreachable(program);
         let inlined = inline::inline(program, true, &mut budget);
         remove_unreachable(program);
-        if !params::remove_needless(program) && !inlined {
+        let pruned = crate::flow::remove_untaken_arms(program);
+        if !params::remove_needless(program) && !inlined && !pruned {
             break;
         }
     }
