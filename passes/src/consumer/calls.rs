@@ -2,7 +2,7 @@
 
 use super::copy::{Copier, Values};
 use super::evaluate::{Evaluator, Open, Outcome, Stuck};
-use super::matching::{match_law, same, same_type};
+use super::matching::{is_definition, match_law, same, same_type};
 use super::normal::{Action, End, Normal, Producer, Step};
 use super::obstacle::Obstacle;
 use super::print;
@@ -76,8 +76,10 @@ impl Evaluator<'_> {
             },
             _ => {}
         }
-        let is_open = self.is_open(&call);
-        if is_open && let Some(rewritten) = self.use_law(&call)? {
+        let is_consumer = same(callee, self.consumer.callee());
+        if (self.is_open(&call) || is_consumer && args.iter().any(|arg| self.is_built_carrier(arg)))
+            && let Some(rewritten) = self.use_law(&call, is_consumer)?
+        {
             return Ok(rewritten);
         }
         if let ExprKind::Function(id, type_args) = &callee.kind {
@@ -91,11 +93,9 @@ impl Evaluator<'_> {
                 return Ok(specialised);
             }
         }
-        if same(callee, self.consumer.callee()) && self.is_open(children(&call)[self.consumer.hole]) {
-            let is_inner_call = as_local(children(&call)[self.consumer.hole]).is_some();
-            if !is_inner_call {
-                return self.force(call);
-            }
+        let is_open_term = |operand: &Expr| self.is_open(operand) && as_local(operand).is_none();
+        if is_consumer && is_open_term(children(&call)[self.consumer.hole]) {
+            return self.force(call);
         }
         Ok(self.residual(call))
     }
@@ -150,10 +150,15 @@ impl Evaluator<'_> {
         self.destructure(&terms::tuple(args.to_vec(), lambda.span), &Pattern::Tuple(params), &|it| it.evaluate(&body))
     }
 
-    /// A law speaks of pure functions only, so it is used on total terms only.
-    fn use_law(&mut self, call: &Expr) -> Outcome<Option<Normal>> {
+    /// A law speaks of pure functions only, so it is used on total terms only. A second definition of the consumer
+    /// is of no use here: its results would not be the consumer's.
+    fn use_law(&mut self, call: &Expr, is_consumer: bool) -> Outcome<Option<Normal>> {
         let program = self.program;
-        let allowed = program.laws.iter().enumerate().filter(|(index, _)| !self.banned_laws.contains(index));
+        let allowed = program
+            .laws
+            .iter()
+            .enumerate()
+            .filter(|(index, law)| !(self.banned_laws.contains(index) || is_consumer && is_definition(law)));
         let mut matches = allowed.filter_map(|(index, law)| Some((index, law, match_law(law, call)?)));
         let Some((index, law, instance)) = matches.next().filter(|_| self.totality.holds(program, call)) else {
             return Ok(None);

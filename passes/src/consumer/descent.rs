@@ -15,7 +15,7 @@ pub struct Member<'a> {
 }
 
 /// `member_of` tells which member an expression names.
-pub fn descends(program: &Program, members: &[Member], member_of: &dyn Fn(&Expr) -> Option<usize>) -> bool {
+pub fn descends<'a>(program: &Program, members: &[Member<'a>], member_of: &dyn Fn(&Expr) -> Option<usize>) -> bool {
     let choices = members.iter().fold(1, |count: usize, member| count.saturating_mul(member.params.len()));
     (0..choices.min(MOST_CHOICES)).any(|mut choice| {
         let mut next_digit = |member: &Member| {
@@ -24,20 +24,29 @@ pub fn descends(program: &Program, members: &[Member], member_of: &dyn Fn(&Expr)
             position
         };
         let measured: Vec<usize> = members.iter().map(&mut next_digit).collect();
-        let walk = |(member, &position): (&Member, &usize)| {
-            let whole = member.params[position]?;
-            let (parts, measured) = (FxHashSet::default(), &measured[..]);
+        let walk = |member: &Member<'a>, position: usize| {
+            let (whole, parts, measured) = (member.params[position]?, FxHashSet::default(), &measured[..]);
             let mut walk = Walk { program, member_of, measured, whole, parts, unexplained: 0, given_whole: Vec::new() };
             member.body.each_subexpression(&mut |node| walk.node(node));
-            (walk.unexplained == 0).then_some(walk.given_whole)
+            Some(walk)
         };
-        // A function may pass on its whole parameter, to one that passes on only parts.
-        let given_whole: Option<Vec<_>> = members.iter().zip(&measured).map(walk).collect();
-        given_whole.is_some_and(|given| given.iter().flatten().all(|&callee| given[callee].is_empty()))
+        let walks = members.iter().zip(&measured).map(|(member, &position)| walk(member, position));
+        let Some(walks) = walks.map(|it| it.filter(|walk| walk.unexplained == 0)).collect::<Option<Vec<_>>>() else {
+            return false;
+        };
+        // A function may pass on its whole parameter to one that passes on only parts,
+        let mut callees = walks.iter().flat_map(|walk| &walk.given_whole).map(|&(callee, _)| callee);
+        // or to itself, if one other parameter gets smaller whenever it does.
+        let shrinks_instead = |position| {
+            let second = walk(&members[0], position);
+            second.is_some_and(|second| walks[0].given_whole.iter().all(|(_, args)| second.is_part(&args[position])))
+        };
+        callees.all(|callee| walks[callee].given_whole.is_empty())
+            || members.len() == 1 && (0..members[0].params.len().min(MOST_CHOICES)).any(shrinks_instead)
     })
 }
 
-struct Walk<'a> {
+struct Walk<'a, 'e> {
     program: &'a Program,
     member_of: &'a dyn Fn(&Expr) -> Option<usize>,
     measured: &'a [usize],
@@ -46,10 +55,11 @@ struct Walk<'a> {
     parts: FxHashSet<LocalId>,
     /// Mentions of members, less those that are known to be given a part or the whole.
     unexplained: isize,
-    given_whole: Vec<usize>,
+    /// The calls of members that are given the whole, with their arguments.
+    given_whole: Vec<(usize, &'e [Expr])>,
 }
 
-impl Walk<'_> {
+impl<'e> Walk<'_, 'e> {
     fn is_part(&self, value: &Expr) -> bool {
         as_local(value).is_some_and(|local| self.parts.contains(&local))
     }
@@ -58,7 +68,7 @@ impl Walk<'_> {
         as_local(value) == Some(self.whole)
     }
 
-    fn node(&mut self, node: &Expr) {
+    fn node(&mut self, node: &'e Expr) {
         match &node.kind {
             ExprKind::Match(value, arms) => arms.iter().for_each(|arm| self.destructure(value, &arm.pattern)),
             ExprKind::Block(stmts, _) => {
@@ -72,7 +82,7 @@ impl Walk<'_> {
                 Some(member) if self.is_part(&args[self.measured[member]]) => self.unexplained -= 1,
                 Some(member) if self.is_whole(&args[self.measured[member]]) => {
                     self.unexplained -= 1;
-                    self.given_whole.push(member);
+                    self.given_whole.push((member, args));
                 }
                 Some(_) => {}
                 None => self.generic_call(callee, args),

@@ -2,10 +2,10 @@
 
 use super::derive::{continuation, outermost_part};
 use super::inline::bind_params;
-use super::matching::match_law;
+use super::matching::{is_definition, match_law};
 use super::sites::{Item, SMALL, Source};
 use super::terms::{self, as_function, as_local, children, children_mut, count_uses, size_within, tails};
-use effc_ir::typed::{Clause, Expr, ExprKind, Law, LocalId, Pattern, Type};
+use effc_ir::typed::{Clause, Expr, ExprKind, LocalId, Pattern, Type};
 
 /// How many helpers and laws are looked through for one call.
 const MOST_EXPANSIONS: usize = 16;
@@ -24,11 +24,6 @@ fn has_same_head(pattern: &Expr, callee: &Expr) -> bool {
         (ExprKind::Builtin(left), ExprKind::Builtin(right)) => left == right,
         _ => false,
     }
-}
-
-/// A law like `sum(xs) == fold(xs, 0, add)`, which gives a function a second definition.
-fn is_definition(law: &Law) -> bool {
-    children(&law.left).into_iter().skip(1).all(|arg| as_local(arg).is_some())
 }
 
 fn operand_mut<'e>(call: &'e mut Expr, path: &[usize]) -> &'e mut Expr {

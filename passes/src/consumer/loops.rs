@@ -38,7 +38,7 @@ impl Evaluator<'_> {
             return Ok(None);
         }
         let ty = FnType { params: unfixed(&signature.params, &is_fixed), ..(**signature).clone() };
-        let name = terms::declare(&mut self.locals, &function.name, &Type::Fn(Arc::new(ty)));
+        let name = terms::declare(&mut self.locals, "go", &Type::Fn(Arc::new(ty)));
         let local = terms::variable(&self.locals, name, callee.span);
         terms::each_mut(&mut body, &mut |node| {
             if let ExprKind::Call(inner, args) = &mut node.kind

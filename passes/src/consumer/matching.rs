@@ -43,6 +43,11 @@ pub fn same_handler(left: &Handler, right: &Handler) -> bool {
         && pairwise(left.endo.as_slice(), right.endo.as_slice(), same_part)
 }
 
+/// A law like `sum(xs) == fold(xs, 0, add)`, which gives a function a second definition.
+pub fn is_definition(law: &Law) -> bool {
+    children(&law.left).into_iter().skip(1).all(|arg| as_local(arg).is_some())
+}
+
 pub fn match_law(law: &Law, term: &Expr) -> Option<Instance> {
     let mut matcher = Matcher { holes: &law.params, types: vec![None; law.generics.len()], ..Matcher::default() };
     if as_local(&law.left).is_some() || !matcher.expr(&law.left, term) {

@@ -72,6 +72,10 @@ fn a_consumer_that_may_not_end() {
 #[test]
 fn recursion_through_other_functions_on_no_smaller_value() {
     for items in [
+        "fn size(xs: List[Int]) -> Int { trade(xs, []) }
+         fn trade(xs: List[Int], ys: List[Int]) -> Int {
+           match (xs, ys) { ([x, ..rest], _) if x > 99 => trade(rest, xs), (_, [_, ..rest]) => trade(ys, rest), _ => 0 }
+         }",
         "fn size(xs: List[Int]) -> Int { match xs { [] => 0, [x, .._] => if x > 99 { again(xs) } else { 1 } } }
          fn again(xs: List[Int]) -> Int { size(xs) }",
         "fn size(xs: List[Int]) -> Int { match xs { [x, .._] if x > 99 => apply(xs, size), _ => 0 } }

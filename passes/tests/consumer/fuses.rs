@@ -31,7 +31,7 @@ fn length_derives_the_counting_algebra() {
     choose(k) => k(true) + k(false),
     once(body, k) => match body() { [] => 0, [v, .._] => k(v) },";
     assert_has(&run, &[base, "endo x => List[x]", "choose(k) => append(k(true), k(false))"]);
-    assert_eq!(run.laws(), ["length_append"]);
+    assert_eq!(run.laws(), ["length_append", "join_first"]);
 }
 
 #[test]
@@ -71,6 +71,7 @@ fn chains_fuse_whole() {
     fuses("", "sum(map(@, |v| v * v))", SOLUTIONS, &["map", "sum"]);
     fuses("", "length(filter(@, |v| v % 2 == 0))", SOLUTIONS, &["filter", "length"]);
     fuses("", "length(flat_map(@, |v| [v, v]))", SOLUTIONS, &["flat_map", "length"]);
+    assert_has(&fuses("", "sum(flat_map(@, |v| [v, 2]))", SOLUTIONS, &["flat_map", "sum"]), &["return(v) => v + 2,"]);
     fuses("", "sum(reverse(@))", SOLUTIONS, &["sum"]);
     fuses("", "reverse(map(@, |v| v + 1))", SOLUTIONS, &["map", "_reverse_onto"]);
     let run = fuses(
@@ -115,7 +116,7 @@ fn own_consumer_with_its_law() {
         law product_append(xs: List[Int], ys: List[Int]): product(append(xs, ys)) == product(xs) * product(ys)";
     let run = fuses(items, "product(@)", SOLUTIONS, &["product"]);
     assert_has(&run, &["choose(k) => k(true) * k(false)"]);
-    assert_eq!(run.laws(), ["product_append"]);
+    assert_eq!(run.laws(), ["product_append", "join_first"]);
 }
 
 #[test]
@@ -143,7 +144,7 @@ fn a_law_about_two_consumers() {
         fn sort(xs: List[Int]) -> List[Int] { match xs { [] => [], [x, ..rest] => insert(x, sort(rest)) } }
         law sum_sort(xs: List[Int]): sum(sort(xs)) == sum(xs)";
     let run = run_expr(items, &format!("sum(sort({SOLUTIONS}))"));
-    assert_eq!((run.fused(), run.laws()), (vec!["sum"], vec!["sum_sort", "sum_append"]));
+    assert_eq!((run.fused(), run.laws()), (vec!["sum"], vec!["sum_sort", "sum_append", "join_first"]));
 }
 
 #[test]
@@ -160,7 +161,7 @@ fn rewriting_ends_whatever_the_laws() {
         law swaps(xs: List[a], ys: List[a]): size(append(xs, ys)) == size(append(ys, xs))
         law grows(xs: List[a], ys: List[a]): size(append(xs, ys)) == size(append(append(xs, ys), append(xs, ys))) / 2
         law splits(xs: List[a], ys: List[a]): size(append(xs, ys)) == size(xs) + size(ys)";
-    assert_eq!(fuses(items, "size(@)", SOLUTIONS, &["size"]).laws(), ["splits"]);
+    assert_eq!(fuses(items, "size(@)", SOLUTIONS, &["size"]).laws(), ["splits", "join_first"]);
 }
 
 #[test]

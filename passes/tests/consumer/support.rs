@@ -93,7 +93,7 @@ impl Run {
                 part.clauses.iter().for_each(|clause| check_annotations(&handler.locals, &clause.body));
             }
             let printed = print::handler(&self.program, handler);
-            if !printed.contains("// Scopes") && !printed.contains("_reverse_onto") {
+            if !printed.contains("// Scopes") && !printed.contains("_reverse_onto") && !printed.contains("_join(") {
                 let again = check(&format!("{text}\n{printed}"));
                 let checked = again.handlers.values().find(|it| it.name == handler.name).expect("the handler");
                 assert_eq!(checked.is_direct, handler.is_direct, "{printed}");
