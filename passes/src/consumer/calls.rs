@@ -199,19 +199,15 @@ impl Evaluator<'_> {
             return false;
         }
         let is_consumer = as_function(self.consumer.callee()) == Some(id);
-        let is_recursive = is_recursive(program, id);
+        if is_consumer && self.is_built_carrier(children(call)[self.consumer.hole]) {
+            return true;
+        }
         let is_total = self.totality.holds(program, call);
-        let meets_constructor = |(&param, arg): (&LocalId, &Expr)| {
-            is_built(arg) && inspects(function, param) || is_function(arg) && self.is_built_carrier(arg) && is_consumer
-        };
-        if function.params.iter().zip(args).any(meets_constructor) {
-            return is_open || is_consumer || is_total;
+        if function.params.iter().zip(args).any(|(&param, arg)| is_built(arg) && inspects(function, param)) {
+            return is_open || is_total;
         }
-        if is_recursive {
+        if is_consumer || is_recursive(program, id) {
             return false;
-        }
-        if is_consumer {
-            return self.is_built_carrier(children(call)[self.consumer.hole]);
         }
         // A call that a law could match around stays whole until the consumer has tried its laws on it.
         let mut inner_parts = program.laws.iter().flat_map(|law| children(&law.left).into_iter().skip(1));

@@ -1,6 +1,6 @@
 //! The ways to read a call as a consumer: as it is written, by its callee's body, or by a law.
 
-use super::derive::{continuation, outermost_part};
+use super::derive::{callee_name, continuation, outermost_part};
 use super::inline::bind_params;
 use super::matching::{is_definition, match_law};
 use super::sites::{Item, SMALL, Source};
@@ -179,10 +179,15 @@ impl Item<'_, '_> {
             return false;
         };
         let first_fusion = self.pass.reports[first_report..].iter_mut().find(|report| report.outcome.is_ok());
-        if let (Reading::Law(law), Some(report)) = (reading, first_fusion) {
-            report.consumer = super::derive::callee_name(self.pass.program, children(call)[0]).to_owned();
-            report.call = call.span;
-            report.outcome.iter_mut().for_each(|fusion| fusion.laws.insert(0, law));
+        if let Some(report) = first_fusion {
+            if let (Reading::Law(law), Ok(fusion)) = (reading, &mut report.outcome) {
+                fusion.laws.insert(0, law);
+            }
+            // The user knows the call by what they wrote, not by a law's right side or a library's insides.
+            if matches!(reading, Reading::Law(_)) || self.pass.program.sources.files[report.call.file].is_standard {
+                report.consumer = callee_name(self.pass.program, children(call)[0]).to_owned();
+                report.call = call.span;
+            }
         }
         let stmts = self.put_back(held, &mut expanded).into_iter().collect();
         *call = terms::block(stmts, expanded);

@@ -117,7 +117,17 @@ pub fn branch_expr(scrutinee: Expr, mut arms: Vec<Arm>) -> Expr {
             Arm { pattern: Pattern::Wildcard, guard: None, body: no },
         ] => {
             let (yes, no) = (Box::new(terms::take(yes)), Box::new(terms::take(no)));
+            let calls_local = |branch: &Expr| {
+                terms::any(
+                    branch,
+                    &mut |node| matches!(&node.kind, ExprKind::Call(callee, _) if as_local(callee).is_some()),
+                )
+            };
             match (&yes.kind, &no.kind) {
+                // A handler is direct only if it resumes through `if`, not through `&&`.
+                _ if yes.ty == Type::Bool && (calls_local(&yes) || calls_local(&no)) => {
+                    ExprKind::If(scrutinee, yes, no)
+                }
                 (_, ExprKind::Literal(Literal::Bool(false))) => ExprKind::Binary(BinaryOp::And, scrutinee, yes),
                 (ExprKind::Literal(Literal::Bool(true)), _) => ExprKind::Binary(BinaryOp::Or, scrutinee, no),
                 _ => ExprKind::If(scrutinee, yes, no),

@@ -18,6 +18,8 @@ const LONGEST_CHAIN: usize = 24;
 
 /// The most helpers that a consumer is taken through.
 const DEEPEST_HELPER: usize = 16;
+/// The most branches that each get a copy of a consumer.
+const MOST_BRANCHES: usize = 8;
 /// How many of the handlers derived from one are compared with the next.
 const COMPARED: usize = 32;
 
@@ -68,7 +70,9 @@ impl Item<'_, '_> {
             totality: Ok(()),
             item: None,
         };
-        let pushed = match self.close(&consumer, usize::MAX) {
+        let closed = self.close(&consumer, usize::MAX);
+        let name = closed.as_ref().unwrap_or(&consumer).name(self.pass.program);
+        let pushed = match closed {
             Some(closed) if !is_late => self.push(&closed, children_mut(call)[hole], None),
             _ => Err(Some(Obstacle::LateArgument)),
         };
@@ -78,7 +82,7 @@ impl Item<'_, '_> {
             Err(None) => return false,
         };
         let is_fused = outcome.is_ok();
-        self.pass.reports.push(Report { site, consumer: consumer.name(self.pass.program), call: call.span, outcome });
+        self.pass.reports.push(Report { site, consumer: name, call: call.span, outcome });
         if is_fused {
             self.pass.fusions += 1;
             let mut operands = children_mut(call);
@@ -129,6 +133,13 @@ impl Item<'_, '_> {
     fn push(&mut self, consumer: &Consumer, producer: &mut Expr, place: Option<Place>) -> Pushed {
         let (pushed, ty) = match &mut producer.kind {
             ExprKind::Block(_, tail) => (self.push(consumer, tail, place)?, tail.ty.clone()),
+            ExprKind::If(_, yes, no) if place.is_none() => {
+                (self.push_to_branch(consumer, vec![yes, no])?, consumer.call.ty.clone())
+            }
+            ExprKind::Match(_, arms) if place.is_none() => {
+                let branches = arms.iter_mut().map(|arm| &mut arm.body).collect();
+                (self.push_to_branch(consumer, branches)?, consumer.call.ty.clone())
+            }
             ExprKind::Local(local) => (self.push_to_held(consumer, *local, place)?, self.locals[*local].ty.clone()),
             ExprKind::Handle(handle) => {
                 (self.push_to_handle(consumer, handle, place)?, output_of(self.pass.program, handle)?)
@@ -153,6 +164,23 @@ impl Item<'_, '_> {
             _ => return Err(None),
         };
         producer.ty = ty;
+        Ok(pushed)
+    }
+
+    /// consumer(if c { handle … } else { e })  ==>  if c { consumer(handle …) } else { consumer(e) }
+    fn push_to_branch(&mut self, consumer: &Consumer, mut branches: Vec<&mut Expr>) -> Pushed {
+        let position = branches.iter().position(|branch| self.source(branch).is_some()).ok_or(None)?;
+        if branches.len() > MOST_BRANCHES {
+            return Err(Some(Obstacle::TooLarge));
+        }
+        // A branch may name a result that was computed whether the branch is taken or not.
+        consumer.totality.map_err(Obstacle::NotTotal)?;
+        let pushed = self.push(consumer, branches.remove(position), None)?;
+        for branch in branches.into_iter().filter(|branch| branch.ty != Type::Never) {
+            let mut copier = Copier { from: None, to: self.locals, type_args: &[], values: &mut Values::default() };
+            *branch =
+                Consumer { call: copier.expr(&consumer.call), ..consumer.clone() }.around(terms::take(branch), &[]);
+        }
         Ok(pushed)
     }
 

@@ -84,6 +84,8 @@ impl<'a, 'p> Item<'a, 'p> {
     pub fn source(&self, expr: &Expr) -> Option<Source> {
         match &expr.kind {
             ExprKind::Block(_, tail) => self.source(tail),
+            ExprKind::If(_, yes, no) => self.source(yes).or_else(|| self.source(no)),
+            ExprKind::Match(_, arms) => arms.iter().find_map(|arm| self.source(&arm.body)),
             ExprKind::Local(local) => self.holders.get(local).map(|&index| self.held[index].source),
             ExprKind::Call(callee, _) => *self.pass.sources.get(&as_function(callee)?)?,
             ExprKind::Handle(handle) if self.pass.program.handlers[handle.handler].is_direct => {

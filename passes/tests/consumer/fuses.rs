@@ -73,7 +73,7 @@ fn chains_fuse_whole() {
     fuses("", "length(flat_map(@, |v| [v, v]))", SOLUTIONS, &["flat_map", "length"]);
     assert_has(&fuses("", "sum(flat_map(@, |v| [v, 2]))", SOLUTIONS, &["flat_map", "sum"]), &["return(v) => v + 2,"]);
     fuses("", "sum(reverse(@))", SOLUTIONS, &["sum"]);
-    fuses("", "reverse(map(@, |v| v + 1))", SOLUTIONS, &["map", "_reverse_onto"]);
+    fuses("", "reverse(map(@, |v| v + 1))", SOLUTIONS, &["map", "reverse"]);
     let run = fuses(
         "",
         "let least = 2 + 2; sum(map(filter(@, |v| v > least), |v| v + 1))",
@@ -314,4 +314,28 @@ fn a_step_that_is_known_only_at_the_helpers_call() {
     let run = run_expr(&items.replace('@', SOLUTIONS), "(count(|v| v > 4), multiples(3))");
     assert_eq!(run.fused(), ["filter", "length", "filter", "length"]);
     assert!(run_expr(&items.replace('@', SOLUTIONS), "multiples(0)").fused().is_empty());
+}
+
+#[test]
+fn a_handle_in_one_branch() {
+    let items = "fn found(n: Int) -> List[Int] ! <Console> { match n { 0 => [7], 1 => panic(\"one\"), _ => @ } }";
+    let items = items.replace('@', SOLUTIONS);
+    let run = fuses(&items, "map([0, 2], |n| sum(map(found(n), |v| v + n)))", "", &["map", "sum"]);
+    assert!(run.output.ends_with("[7, 58]\n"), "{}", run.output);
+    fuses("", "length(if 1 > 2 { [1] } else { @ })", SOLUTIONS, &["length"]);
+}
+
+#[test]
+fn a_stream_consumer_that_stops_early_or_uses_helpers_is_direct() {
+    let items = "fn next(stream: Stream[e]) -> Option[(Int, Stream[e])] ! e {
+          match stream { End => None, Next(value, rest) => Some((value, rest())) }
+        }
+        fn total(stream: Stream[e], so_far: Int) -> Int ! e {
+          match next(stream) { None => so_far, Some((value, rest)) => total(rest, so_far + value) }
+        }
+        fn all_below(stream: Stream[e], bound: Int) -> Bool ! e {
+          match stream { End => true, Next(value, rest) => value < bound && all_below(rest(), bound) }
+        }";
+    assert!(fuses(items, "total(@, 0)", STREAM, &["total"]).last_derived().is_direct);
+    assert!(fuses(items, "all_below(@, 3)", STREAM, &["all_below"]).last_derived().is_direct);
 }

@@ -127,7 +127,7 @@ impl Random {
         let count = 1 + self.below(3);
         for index in 0..count {
             let consumer = self.consumer(index + 1 == count);
-            match self.below(5) {
+            match self.below(6) {
                 0 => {
                     let between = self.pick(&["", "", "print(\"|\");", "let outer = outer + 1;", "let outer = get();"]);
                     statements += &format!("let list{index} = {value}; {between} ");
@@ -136,6 +136,10 @@ impl Random {
                 1 => {
                     statements += &format!("fn helper{index}(xs: List[Int]) {{ {} }} ", consumer.replace('@', "xs"));
                     value = format!("helper{index}({value})");
+                }
+                2 => {
+                    let test = self.pick(&["outer > 0", "outer < 0", "{ print(\"?\"); true }"]);
+                    value = consumer.replace('@', &format!("if {test} {{ {value} }} else {{ [3, 4] }}"));
                 }
                 _ => value = consumer.replace('@', &value),
             }
