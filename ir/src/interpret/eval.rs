@@ -3,7 +3,7 @@
 use super::fold::{Delimiter, Handling, Request, Segment};
 use super::heap::Heap;
 use super::stack::{Frame, Stack};
-use super::value::{Env, Function, Tag, Value, Values};
+use super::value::{Env, Function, INLINE_VALUES, Tag, Value, Values};
 use super::{Error, Host};
 use crate::typed::{Arm, BinaryOp, Expr, ExprKind, Label, Literal, Pattern, Program, Stmt};
 
@@ -42,7 +42,7 @@ impl<'m, 'p> Machine<'m, 'p> {
         loop {
             self.heap.step_under(self.stack.bytes(), 0)?;
             step = match step {
-                Step::Eval(expr, env) => self.operands(expr, env, Vec::new())?,
+                Step::Eval(expr, env) => self.operands(expr, env, Values::new())?,
                 Step::Apply(function, args) => self.apply(function, args)?,
                 Step::Return(value) => match self.stack.pop() {
                     Some(frame) => self.give(frame, value)?,
@@ -57,7 +57,9 @@ impl<'m, 'p> Machine<'m, 'p> {
 
     fn give(&mut self, frame: Frame<'p>, value: Value<'p>) -> Result<Step<'p>, Error> {
         Ok(match frame {
-            Frame::Operand(expr, env, mut values) => {
+            Frame::Operand(expr, env, values) => {
+                let mut values =
+                    if values.len() < INLINE_VALUES { values.into_iter().collect() } else { Values::from_vec(values) };
                 values.push(value);
                 return self.operands(expr, env, values);
             }
@@ -81,15 +83,18 @@ impl<'m, 'p> Machine<'m, 'p> {
     }
 
     /// Evaluates the operands of `expr` that follow `values`, and then `expr`.
-    fn operands(&mut self, expr: &'p Expr, env: Env<'p>, mut values: Vec<Value<'p>>) -> Result<Step<'p>, Error> {
+    fn operands(&mut self, expr: &'p Expr, env: Env<'p>, mut values: Values<'p>) -> Result<Step<'p>, Error> {
         while let Some(next) = operand(expr, values.len()) {
             let Some(value) = self.immediate(next, &env) else {
                 // Deep recursion would otherwise keep the variables of every level.
                 let is_last_use = operand(expr, values.len() + 1).is_none() && !needs_env(expr);
-                self.stack.push(Frame::Operand(expr, if is_last_use { Env::default() } else { env.clone() }, values));
+                self.stack.push(Frame::Operand(
+                    expr,
+                    if is_last_use { Env::default() } else { env.clone() },
+                    into_vec(values),
+                ));
                 return Ok(Step::Eval(next, env));
             };
-            values.reserve_exact(usize::from(values.is_empty()));
             values.push(value);
         }
         let is_true = matches!(values.first(), Some(Value::Bool(true)));
@@ -98,9 +103,9 @@ impl<'m, 'p> Machine<'m, 'p> {
             ExprKind::Tuple(_) => self.heap.data(Tag::Tuple, values),
             ExprKind::List(_, tail) => {
                 let tail = tail.as_ref().and_then(|_| values.pop());
-                self.heap.list(self.program, values.into(), tail)
+                self.heap.list(self.program, values, tail)
             }
-            ExprKind::Call(..) => return Ok(Step::Apply(values.remove(0), values.into())),
+            ExprKind::Call(..) => return Ok(Step::Apply(values.remove(0), values)),
             ExprKind::Unary(..) => super::builtins::opposite(&values[0]),
             ExprKind::Binary(BinaryOp::And, _, right) if is_true => return Ok(Step::Eval(right, env)),
             ExprKind::Binary(BinaryOp::Or, _, right) if !is_true => return Ok(Step::Eval(right, env)),
@@ -248,6 +253,16 @@ fn operand(expr: &Expr, index: usize) -> Option<&Expr> {
         | ExprKind::Match(first, _) => (index == 0).then_some(first),
         _ => None,
     }
+}
+
+/// A frame may live long, so it gets no more room than it needs.
+fn into_vec(mut values: Values) -> Vec<Value> {
+    if values.spilled() {
+        return values.into_vec();
+    }
+    let mut exact = Vec::with_capacity(values.len());
+    exact.extend(values.drain(..));
+    exact
 }
 
 /// Whether more of the expression is evaluated after its operands.

@@ -67,9 +67,9 @@ impl Resumption<'_> {
 }
 
 impl<'p> Handling<'p> {
-    pub fn new(handler: &'p Handler, args: Vec<Value<'p>>) -> Self {
+    pub fn new(handler: &'p Handler, args: Values<'p>) -> Self {
         let part = handler.base.as_ref().or(handler.endo.as_ref()).expect("a handler has a part");
-        Handling { handler, part, args: args.into(), level: 0, ending: Ending::Return }
+        Handling { handler, part, args, level: 0, ending: Ending::Return }
     }
 
     pub fn state_count(&self) -> usize {

@@ -23,7 +23,9 @@ pub enum Value<'p> {
     Function(Shared<'p, Function<'p>>),
 }
 
-pub type Values<'p> = SmallVec<[Value<'p>; 2]>;
+pub const INLINE_VALUES: usize = 4;
+
+pub type Values<'p> = SmallVec<[Value<'p>; INLINE_VALUES]>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Tag {
@@ -37,7 +39,7 @@ pub enum Tag {
 
 pub struct Data<'p> {
     tag: Tag,
-    fields: Values<'p>,
+    fields: SmallVec<[Value<'p>; 2]>,
 }
 
 pub type Native<'p> = Box<dyn Fn(&Heap<'p>, Value<'p>) -> Result<Value<'p>, Error> + 'p>;
@@ -79,7 +81,7 @@ impl Stored for Function<'_> {
 
 impl<'p> Heap<'p> {
     pub fn data(&self, tag: Tag, fields: impl IntoIterator<Item = Value<'p>>) -> Value<'p> {
-        let fields: Values = fields.into_iter().collect();
+        let fields: SmallVec<_> = fields.into_iter().collect();
         if fields.is_empty() { Value::Constant(tag) } else { Value::Data(self.store(Data { tag, fields })) }
     }
 

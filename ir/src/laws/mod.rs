@@ -11,12 +11,16 @@ use crate::typed::{Law, Program};
 use generate::Generator;
 use sample::Sample;
 
-const SAMPLES: usize = 200;
+/// A round takes its samples from the least size up to the largest.
+const ROUND: usize = 80;
+/// A law is tested on each compile. It gets more rounds than one only while it has taken few steps.
+const MAX_ROUNDS: usize = 4;
+const FEW_STEPS: u64 = 10_000;
 const LARGEST_SIZE: usize = 24;
 /// For one sample, both sides together.
 const LIMITS: Limits = Limits { stack: 32 << 20, memory: 32 << 20, steps: 20_000 };
 /// For one law, and as much again to shrink its counterexample.
-const TOTAL_STEPS: u64 = 1_000_000;
+const TOTAL_STEPS: u64 = 400_000;
 const LONGEST_SHOWN: usize = 400;
 
 /// An error for each of the program's own laws that has a counterexample.
@@ -45,12 +49,13 @@ struct Trial<'p> {
 fn test(program: &Program, law: &Law) -> Option<Diagnostic> {
     let types: Vec<_> = law.params.iter().map(|&param| substitute(&law.locals[param].ty, &[])).collect();
     let (mut generator, mut trial) = (Generator::new(program, law), Trial { program, law, steps: 0 });
-    for round in 0..if types.is_empty() { 1 } else { SAMPLES } {
-        if let Some(found) = generator.samples(&types, round * LARGEST_SIZE / SAMPLES).and_then(|it| trial.refute(it)) {
+    for index in 0..if types.is_empty() { 1 } else { MAX_ROUNDS * ROUND } {
+        let size = index % ROUND * LARGEST_SIZE / ROUND;
+        if let Some(found) = generator.samples(&types, size).and_then(|samples| trial.refute(samples)) {
             trial.steps = 0;
             return Some(report(program, law, trial.shrink(found)));
         }
-        if trial.steps > TOTAL_STEPS {
+        if trial.steps > if index < ROUND { TOTAL_STEPS } else { FEW_STEPS } {
             break;
         }
     }

@@ -33,6 +33,7 @@ fn the_counterexample_is_least() {
         ["the law `longer` does not hold for xs = [0], ys = [0]; the left side is 2; the right side is 1"]
     );
     assert_refuted("law short(xs: List[Bool]): (length(xs) < 4) == true", "xs = [false, false, false, false];");
+    assert_refuted("law bounded(xs: List[Unit]): min(length(xs), 12) == length(xs)", "the right side is 13");
     assert_refuted("law nothing(): 1 == 2", "`nothing` does not hold; the left side is 1");
 }
 
