@@ -15,7 +15,7 @@ pub enum Target {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Effort {
-    /// For code that runs once.
+    /// Without Cranelift's optimiser.
     Quick,
     Full,
 }

@@ -11,8 +11,8 @@ use effc_ir::machine::Kind;
 impl Emitter<'_> {
     /// The address from which an item is at `ITEMS`.
     fn item_base(&mut self, kind: Kind, array: Value, index: Value) -> Value {
-        let stride = 8 * i64::from(self.generator.program.kinds[kind].words);
-        let offset = self.builder.ins().imul_imm_s(index, stride);
+        let stride = self.int(8 * i64::from(self.generator.program.kinds[kind].words));
+        let offset = self.multiply(index, stride);
         self.builder.ins().iadd(array, offset)
     }
 

@@ -11,7 +11,7 @@ use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, Signature, Type, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_entity::{EntityRef, SecondaryMap};
-use effc_ir::machine::{Class, FuncId, Function, Op, Operand, StateId, Step, Var};
+use effc_ir::machine::{Class, FuncId, Function, Kept, Op, Operand, StateId, Step, Var};
 use smallvec::SmallVec;
 
 /// How many integers, and how many floats, the `tail` convention passes and returns in registers on every target.
@@ -167,28 +167,24 @@ impl Body<'_> {
     fn operate(&mut self, step: &Step, args: &[Value], results: &[Type]) -> Option<Value> {
         let emit = &mut self.emit;
         Some(match step.op {
-            Op::Prim(prim) => emit.prim(prim, &step.args, args, results)?,
+            Op::Prim(prim) => emit.prim(prim, args, results)?,
             Op::New(kind) => {
                 let cell = emit.allocate(kind);
-                emit.fill(cell, kind, args)
+                emit.fill(cell, kind, args, Kept::default())
             }
             Op::NewOnStack(kind) => {
                 let cell = emit.allocate_on_stack(kind);
-                emit.fill(cell, kind, args)
+                emit.fill(cell, kind, args, Kept::default())
             }
-            Op::Renew(kind) => emit.fill(args[0], kind, &args[1..]),
+            Op::Renew(kind, kept) => emit.fill(args[0], kind, &args[1..], kept),
             Op::Load(_, word) => emit.load(results[0], args[0], layout::word(word)),
             Op::Item(kind, word) => emit.item(kind, args[0], args[1], word, results[0]),
             Op::SetItem(kind) => emit.set_item(kind, args[0], args[1], &args[2..]),
             Op::Push(kind) => emit.push_item(kind, args[0], &args[1..]),
             Op::Pop(kind) => emit.pop_item(kind, args[0]),
             Op::KindOf => emit.load(I32, args[0], KIND),
-            Op::Clamp(bound) => {
-                let bound = emit.int(bound.into());
-                emit.builder.ins().umin(args[0], bound)
-            }
             Op::Same => emit.builder.ins().icmp(IntCC::Equal, args[0], args[1]),
-            Op::Release(kind, ref words) => emit.release(kind, args[0], words, &args[1..], !results.is_empty())?,
+            Op::Release(kind, ref words, kept) => emit.release(kind, args, words, results.first().map(|_| kept))?,
             Op::Hole => emit.stack_words(1),
             Op::Pile => {
                 let (pointer, base) = (emit.builder.ins().get_stack_pointer(I64), emit.base());

@@ -7,7 +7,7 @@ use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, StackSlotData, StackSlotKind, Value};
-use effc_ir::machine::Kind;
+use effc_ir::machine::{Kept, Kind};
 
 impl Emitter<'_> {
     /// The free list that code may use in line.
@@ -55,10 +55,11 @@ impl Emitter<'_> {
         cell
     }
 
-    pub fn fill(&mut self, cell: Value, kind: Kind, words: &[Value]) -> Value {
+    pub fn fill(&mut self, cell: Value, kind: Kind, words: &[Value], kept: Kept) -> Value {
         let kind = self.builder.ins().iconst(I32, i64::from(kind.as_u32()));
         self.store(kind, cell, KIND);
-        (0..).zip(words).for_each(|(index, &word)| self.store(word, cell, layout::word(index)));
+        let changed = (0..).zip(words).filter(|&(index, _)| !kept.contains(index));
+        changed.for_each(|(index, &word)| self.store(word, cell, layout::word(index)));
         cell
     }
 
@@ -103,36 +104,41 @@ impl Emitter<'_> {
         }
     }
 
-    /// An unshared record hands its own references to its fields on. Gives a cell to renew, if one is wanted.
-    pub fn release(
-        &mut self,
-        kind: Kind,
-        record: Value,
-        words: &[u32],
-        fields: &[Value],
-        keeps: bool,
-    ) -> Option<Value> {
+    /// A cell of a record's size, with these of its words.
+    fn copy(&mut self, kind: Kind, record: Value, kept: Kept) -> Value {
+        let cell = self.allocate(kind);
+        for offset in kept.words().map(layout::word) {
+            let word = self.load(I64, record, offset);
+            self.store(word, cell, offset);
+        }
+        cell
+    }
+
+    /// An unshared record hands its own references to its fields on. With `reuse`, gives a cell to renew.
+    pub fn release(&mut self, kind: Kind, args: &[Value], words: &[u32], reuse: Option<Kept>) -> Option<Value> {
+        let (&record, fields) = args.split_first()?;
         if !self.is_hot {
             fields.iter().for_each(|&field| self.dup(field));
+            let copy = reuse.map(|kept| self.copy(kind, record, kept));
             self.drop_cell(record);
-            return keeps.then(|| self.allocate(kind));
+            return copy;
         }
-        let (shared, rest) = (self.sibling(&[]), self.sibling(if keeps { &[I64] } else { &[] }));
+        let (shared, rest) = (self.block(&[], true), self.sibling(reuse.map(|_| I64).as_slice()));
         let count = self.load(I32, record, COUNT);
         let is_shared = self.compare(IntCC::NotEqual, count, 1);
         self.leave_if(is_shared, shared, &[]);
         self.drop_words(kind, record, layout::WORDS, words);
-        if !keeps {
+        if reuse.is_none() {
             self.dispose(record, kind);
         }
-        self.jump(rest, keeps.then_some(record).as_slice());
+        self.jump(rest, reuse.map(|_| record).as_slice());
 
         self.enter(shared);
         let count = self.add(count, -1);
         self.store(count, record, COUNT);
         fields.iter().for_each(|&field| self.dup(field));
-        let fresh = keeps.then(|| self.allocate(kind));
-        self.jump(rest, fresh.as_slice());
+        let copy = reuse.map(|kept| self.copy(kind, record, kept));
+        self.jump(rest, copy.as_slice());
         self.enter(rest).first().copied()
     }
 

@@ -22,6 +22,8 @@ pub struct Emitter<'a> {
     pub builder: FunctionBuilder<'a>,
     /// Whether the code being written may run often, and so gets its fast paths in line.
     pub is_hot: bool,
+    /// The dividend and the divisor of each remainder by a constant.
+    pub remainders: FxHashMap<Value, (Value, u64)>,
     is_in_cold_block: bool,
     units: FxHashMap<usize, FuncRef>,
     signatures: FxHashMap<Signature, SigRef>,
@@ -40,8 +42,8 @@ impl<'a> Emitter<'a> {
         scratch: &'a mut FunctionBuilderContext,
     ) -> Self {
         function.name = UserFuncName::user(0, unit as u32);
-        let (builder, (units, signatures)) = (FunctionBuilder::new(function, scratch), Default::default());
-        Emitter { generator, builder, is_hot: true, is_in_cold_block: false, units, signatures }
+        let (builder, (remainders, units, signatures)) = (FunctionBuilder::new(function, scratch), Default::default());
+        Emitter { generator, builder, is_hot: true, is_in_cold_block: false, remainders, units, signatures }
     }
 
     /// Opens the function's first block, and gives its parameters.

@@ -6,17 +6,15 @@
 use super::body::{Body, type_of, types_of};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, JumpTableData, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_entity::SecondaryMap;
 use cranelift_frontend::Variable;
 use effc_ir::core::Prim;
 use effc_ir::machine::{End, Op, Operand, StateId, Var};
+use std::ops::RangeInclusive;
 
-/// The fewest cases that get a table, and the most entries of it for each case.
-const TABLE_CASES: usize = 4;
-const TABLE_SPREAD: u64 = 4;
-
+/// The most cases that are tested one after another. More are halved first.
+const CHAIN_CASES: usize = 4;
 /// The most steps of a state that is copied, the most copies that keep its switch, and the most such states.
 const COPIED_STEPS: usize = 3;
 const COPIES: usize = 3;
@@ -144,7 +142,9 @@ impl Body<'_> {
         if let End::Switch(operand, cases, default) = end {
             self.move_rare_arm_aside(*operand, cases);
             let value = self.narrow(*operand);
-            return self.switch(value, cases, *default);
+            let mut cases = cases.clone();
+            cases.sort_unstable();
+            return self.switch(value, &cases, *default, i64::MIN..=i64::MAX);
         }
         let args = self.words(end.args());
         match *end {
@@ -167,12 +167,23 @@ impl Body<'_> {
         }
     }
 
-    fn switch(&mut self, value: Value, cases: &[(i64, StateId)], default: StateId) {
-        let otherwise = self.block(default);
-        let (low, high) = cases.iter().fold((i64::MAX, i64::MIN), |(low, high), it| (low.min(it.0), high.max(it.0)));
-        if cases.len() >= TABLE_CASES && high.abs_diff(low) < TABLE_SPREAD * cases.len() as u64 {
-            return self.table(value, cases, low, high, otherwise);
+    /// There is no jump table: many processors foresee a few branches far better than one jump with several targets.
+    /// The cases are sorted, and the value is known to be in `range`.
+    fn switch(&mut self, value: Value, cases: &[(i64, StateId)], default: StateId, range: RangeInclusive<i64>) {
+        if cases.len() > CHAIN_CASES {
+            let (below, above) = cases.split_at(cases.len() / 2);
+            let (middle, upper) = (above[0].0, self.emit.sibling(&[]));
+            let is_above = self.emit.compare(IntCC::SignedGreaterThanOrEqual, value, middle);
+            self.emit.leave_if(is_above, upper, &[]);
+            self.switch(value, below, default, *range.start()..=middle - 1);
+            self.emit.enter(upper);
+            return self.switch(value, above, default, middle..=*range.end());
         }
+        let (cases, default) = match cases.split_last() {
+            Some((last, others)) if range.end().abs_diff(*range.start()) == others.len() as u64 => (others, last.1),
+            _ => (cases, default),
+        };
+        let otherwise = self.block(default);
         let Some((&(last_value, last), earlier)) = cases.split_last() else { return self.emit.jump(otherwise, &[]) };
         for &(case, target) in earlier {
             let (matches, block) = (self.emit.compare(IntCC::Equal, value, case), self.block(target));
@@ -197,19 +208,5 @@ impl Body<'_> {
             Some(IntCompare { cond, args: [a, b], .. }) => self.emit.builder.ins().icmp(cond.complement(), a, b),
             _ => self.emit.compare(test, value, constant),
         }
-    }
-
-    fn table(&mut self, value: Value, cases: &[(i64, StateId)], low: i64, high: i64, otherwise: Block) {
-        let mut targets = vec![otherwise; high.abs_diff(low) as usize + 1];
-        cases.iter().for_each(|&(case, target)| targets[case.abs_diff(low) as usize] = self.block(target));
-        let mut index = self.emit.add(value, low.wrapping_neg());
-        if self.emit.type_of(index) == I64 {
-            index = self.emit.builder.ins().ireduce(I32, index);
-        }
-        let dfg = &mut self.emit.builder.func.dfg;
-        let targets: Vec<_> = targets.into_iter().map(|block| dfg.block_call(block, &[])).collect();
-        let table = JumpTableData::new(dfg.block_call(otherwise, &[]), &targets);
-        let table = self.emit.builder.create_jump_table(table);
-        self.emit.builder.ins().br_table(index, table);
     }
 }

@@ -102,11 +102,16 @@ impl<'a> Generator<'a> {
     fn write(&self, unit: usize, context: &mut Context, scratch: &mut FunctionBuilderContext) -> &dyn TargetIsa {
         context.clear();
         let emitter = Emitter::new(self, unit, &mut context.func, scratch);
-        match self.stub(unit) {
-            Some(stub) => stubs::define(emitter, stub),
-            None => body::define(emitter, FuncId::new(unit)),
+        if let Some(stub) = self.stub(unit) {
+            stubs::define(emitter, stub);
+            return &*self.quick;
         }
-        if self.stub(unit).is_none() && self.is_hot(unit) { &*self.full } else { &*self.quick }
+        let func = FuncId::new(unit);
+        body::define(emitter, func);
+        // Cranelift's optimiser shares and hoists values with no regard for the calls that they must then outlive.
+        let mut hot_states = self.program.functions[func].states.iter().filter(|it| self.heat.is_hot(func, it.0));
+        let calls_often = hot_states.any(|(_, state)| state.steps.iter().any(|step| step.callee().is_some()));
+        if self.is_hot(unit) && !calls_often { &*self.full } else { &*self.quick }
     }
 
     pub fn listing(

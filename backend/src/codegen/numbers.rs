@@ -1,43 +1,137 @@
-//! The arithmetic that has a quicker form than the one Cranelift picks.
+//! Quicker forms of arithmetic with constants, which do not wait for Cranelift's optimiser.
 
 use super::emitter::Emitter;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, InstructionData, Opcode, Value};
-use effc_ir::machine::Operand;
+use std::cmp::Ordering;
+
+/// Smaller divisors mostly sort numbers of any size into classes.
+const LARGE_MODULUS: i64 = 1 << 10;
 
 /// The number that an odd one multiplies to 1, in 64 bits. Each turn of Newton's method doubles the bits that are right.
 fn inverse(odd: u64) -> u64 {
     (0..5).fold(odd, |inverse, _| inverse.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(inverse))))
 }
 
+/// The factor and the least shift for which `factor / 2^(64 + shift)` is so little above `1 / divisor` that no
+/// quotient of 63 bits changes. The divisor is no power of two.
+fn reciprocal(divisor: u64) -> (u64, u32) {
+    let factor = |shift: u32| (1u128 << (64 + shift)) / u128::from(divisor) + 1;
+    let is_close = |&shift: &u32| factor(shift) * u128::from(divisor) - (1 << (64 + shift)) <= 2 << shift;
+    let shift = (0..divisor.ilog2()).find(is_close).unwrap_or(divisor.ilog2());
+    (factor(shift) as u64, shift)
+}
+
 impl Emitter<'_> {
     /// x * (2^k ± 1)   ==>   (x << k) ± x
-    pub fn multiply(&mut self, operands: &[Operand], a: Value, b: Value) -> Value {
-        let (value, factor) = match *operands {
-            [_, Operand::Int(factor @ 3..)] => (a, factor as u64),
-            [Operand::Int(factor @ 3..), _] => (b, factor as u64),
+    pub fn multiply(&mut self, a: Value, b: Value) -> Value {
+        let (value, factor) = match [a, b].map(|operand| self.constant(operand)) {
+            [_, Some(factor @ 2..)] => (a, factor as u64),
+            [Some(factor @ 2..), _] => (b, factor as u64),
             _ => return self.builder.ins().imul(a, b),
         };
-        let Some(power) = [factor - 1, factor + 1].into_iter().find(|power| power.is_power_of_two()) else {
+        let Some(power) = [factor, factor - 1, factor + 1].into_iter().find(|power| power.is_power_of_two()) else {
             return self.builder.ins().imul(a, b);
         };
         let shifted = self.builder.ins().ishl_imm_u(value, i64::from(power.ilog2()));
-        if power < factor { self.builder.ins().iadd(value, shifted) } else { self.builder.ins().isub(shifted, value) }
+        match factor.cmp(&power) {
+            Ordering::Equal => shifted,
+            Ordering::Greater => self.builder.ins().iadd(value, shifted),
+            Ordering::Less => self.builder.ins().isub(shifted, value),
+        }
     }
 
-    /// The dividend and the divisor, if `value` is a remainder by a constant above 1.
-    fn remainder_by_constant(&self, value: Value) -> Option<(Value, u64)> {
+    fn definition(&self, value: Value) -> Option<InstructionData> {
         let dfg = &self.builder.func.dfg;
-        let definition = |value| dfg.value_def(value).inst().map(|inst| dfg.insts[inst]);
-        let InstructionData::Binary { opcode: Opcode::Srem, args } = definition(value)? else { return None };
-        let InstructionData::UnaryImm { opcode: Opcode::Iconst, imm } = definition(args[1])? else { return None };
-        (imm.bits() > 1).then_some((args[0], imm.bits() as u64))
+        Some(dfg.insts[dfg.value_def(value).inst()?])
+    }
+
+    fn constant(&self, value: Value) -> Option<i64> {
+        let InstructionData::UnaryImm { opcode: Opcode::Iconst, imm } = self.definition(value)? else { return None };
+        Some(imm.bits())
+    }
+
+    /// if x < 0 { 0 - x } else { x }   ==>   |x|
+    pub fn select(&mut self, condition: Value, yes: Value, no: Value) -> Value {
+        let condition = match self.definition(condition) {
+            Some(InstructionData::Unary { opcode: Opcode::Uextend, arg }) => arg,
+            _ => condition,
+        };
+        if let Some(InstructionData::IntCompare { cond: IntCC::SignedLessThan, args: test, .. }) =
+            self.definition(condition)
+            && let Some(InstructionData::Binary { opcode: Opcode::Isub, args: negation }) = self.definition(yes)
+            && [test[0], negation[1]] == [no; 2]
+            && [test[1], negation[0]].map(|zero| self.constant(zero)) == [Some(0); 2]
+        {
+            return self.builder.ins().iabs(no);
+        }
+        match [yes, no].map(|arm| self.constant(arm)) {
+            [Some(1), Some(0)] => self.widen(condition),
+            [Some(0), Some(1)] => {
+                let bit = self.widen(condition);
+                self.builder.ins().bxor_imm_u(bit, 1)
+            }
+            _ => self.builder.ins().select(condition, yes, no),
+        }
+    }
+
+    /// The quotient by a constant above 1, rounded towards zero.
+    fn quotient(&mut self, dividend: Value, divisor: u64) -> Value {
+        let sign = self.builder.ins().sshr_imm_u(dividend, 63);
+        if divisor.is_power_of_two() {
+            let bias = self.builder.ins().ushr_imm_u(sign, i64::from(64 - divisor.ilog2()));
+            let biased = self.builder.ins().iadd(dividend, bias);
+            return self.builder.ins().sshr_imm_u(biased, i64::from(divisor.ilog2()));
+        }
+        let (factor, shift) = reciprocal(divisor);
+        let constant = self.int(factor as i64);
+        let mut high = self.builder.ins().smulhi(dividend, constant);
+        if (factor as i64) < 0 {
+            high = self.builder.ins().iadd(high, dividend);
+        }
+        if shift > 0 {
+            high = self.builder.ins().sshr_imm_u(high, i64::from(shift));
+        }
+        self.builder.ins().isub(high, sign)
+    }
+
+    fn remainder(&mut self, dividend: Value, divisor: u64) -> Value {
+        let (quotient, constant) = (self.quotient(dividend, divisor), self.int(divisor as i64));
+        let multiple = self.multiply(quotient, constant);
+        let remainder = self.builder.ins().isub(dividend, multiple);
+        self.remainders.insert(remainder, (dividend, divisor));
+        remainder
+    }
+
+    /// Whether a dividend looks like the sum of two remainders by a large modulus.
+    fn is_modular_sum(&self, dividend: Value, divisor: i64) -> bool {
+        let opcode = |value| self.definition(value).map(|definition| definition.opcode());
+        let Some(InstructionData::Binary { opcode: Opcode::Iadd, args }) = self.definition(dividend) else {
+            return false;
+        };
+        let is_scaled =
+            args.iter().any(|&term| matches!(opcode(term), Some(Opcode::Imul | Opcode::Ishl | Opcode::Iadd)));
+        self.is_hot && !is_scaled && (LARGE_MODULUS..1 << 62).contains(&divisor) && divisor.count_ones() > 1
+    }
+
+    /// Below twice the divisor, a remainder is a subtraction at most.
+    fn remainder_of_sum(&mut self, sum: Value, divisor: i64) -> Value {
+        let (far, rest) = (self.block(&[], true), self.sibling(&[I64]));
+        let is_far = self.compare(IntCC::UnsignedGreaterThanOrEqual, sum, 2 * divisor);
+        self.leave_if(is_far, far, &[]);
+        let less = self.add(sum, -divisor);
+        let near = self.builder.ins().umin(sum, less);
+        self.jump(rest, &[near]);
+        self.enter(far);
+        let remainder = self.remainder(sum, divisor as u64);
+        self.jump(rest, &[remainder]);
+        self.enter(rest)[0]
     }
 
     /// `x % c == 0` needs no remainder. Times the inverse of `c`, the multiples of `c` are just the numbers near 0.
-    pub fn equal(&mut self, a: Value, b: Value, second: Operand) -> Value {
-        let Some((dividend, divisor)) = self.remainder_by_constant(a).filter(|_| second == Operand::Int(0)) else {
+    pub fn equal(&mut self, a: Value, b: Value) -> Value {
+        let Some(&(dividend, divisor)) = self.remainders.get(&a).filter(|_| self.constant(b) == Some(0)) else {
             return self.builder.ins().icmp(IntCC::Equal, a, b);
         };
         if divisor.is_power_of_two() {
@@ -47,16 +141,17 @@ impl Emitter<'_> {
         let (twos, most) = (divisor.trailing_zeros(), i64::MAX / divisor as i64);
         let product = self.builder.ins().imul_imm_s(dividend, inverse(divisor >> twos) as i64);
         let shifted = self.add(product, most << twos);
-        let quotient = self.builder.ins().rotr_imm_u(shifted, i64::from(twos));
+        let quotient = if twos == 0 { shifted } else { self.builder.ins().rotr_imm_u(shifted, i64::from(twos)) };
         self.compare(IntCC::UnsignedLessThanOrEqual, quotient, 2 * most)
     }
 
     /// A division of 32 bits is quicker on most processors, and most operands fit one.
-    pub fn divide(&mut self, is_quotient: bool, a: Value, b: Value, divisor: Operand) -> Value {
-        match divisor {
-            Operand::Int(-1) if is_quotient => return self.builder.ins().ineg(a),
-            Operand::Int(_) if is_quotient => return self.builder.ins().sdiv(a, b),
-            Operand::Int(_) => return self.builder.ins().srem(a, b),
+    pub fn divide(&mut self, is_quotient: bool, a: Value, b: Value) -> Value {
+        match self.constant(b) {
+            Some(divisor @ 2..) if is_quotient => return self.quotient(a, divisor as u64),
+            Some(divisor) if self.is_modular_sum(a, divisor) => return self.remainder_of_sum(a, divisor),
+            Some(divisor @ 2..) => return self.remainder(a, divisor as u64),
+            Some(_) => return self.divide_wide(is_quotient, a, b),
             _ if !self.is_hot => return self.divide_wide(is_quotient, a, b),
             _ => {}
         }

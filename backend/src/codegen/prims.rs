@@ -7,7 +7,6 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
 use effc_ir::core::Prim;
-use effc_ir::machine::Operand;
 
 /// The routine of the same name.
 fn routine(prim: Prim) -> Option<Routine> {
@@ -21,8 +20,7 @@ fn routine(prim: Prim) -> Option<Routine> {
 }
 
 impl Emitter<'_> {
-    /// `args` are the values of `operands`.
-    pub fn prim(&mut self, prim: Prim, operands: &[Operand], args: &[Value], results: &[Type]) -> Option<Value> {
+    pub fn prim(&mut self, prim: Prim, args: &[Value], results: &[Type]) -> Option<Value> {
         if let Some(routine) = routine(prim) {
             return self.call_routine(routine, args, results).first().copied();
         }
@@ -31,8 +29,8 @@ impl Emitter<'_> {
         Some(match prim {
             Prim::Add => ins.iadd(a, b),
             Prim::Subtract => ins.isub(a, b),
-            Prim::Multiply => self.multiply(operands, a, b),
-            Prim::Divide | Prim::Remainder => self.divide(prim == Prim::Divide, a, b, operands[1]),
+            Prim::Multiply => self.multiply(a, b),
+            Prim::Divide | Prim::Remainder => self.divide(prim == Prim::Divide, a, b),
             Prim::BitAnd => ins.band(a, b),
             Prim::BitOr => ins.bor(a, b),
             Prim::BitXor => ins.bxor(a, b),
@@ -40,9 +38,9 @@ impl Emitter<'_> {
             Prim::ShiftRight => ins.sshr(a, b),
             Prim::ShiftRightUnsigned => ins.ushr(a, b),
             Prim::CountOnes => ins.popcnt(a),
-            Prim::IntEqual => self.equal(a, b, operands[1]),
+            Prim::IntEqual => self.equal(a, b),
             Prim::IntLess => ins.icmp(IntCC::SignedLessThan, a, b),
-            Prim::IntSelect => ins.select(a, args[1], b),
+            Prim::IntSelect => self.select(a, args[1], b),
             Prim::FloatAdd => ins.fadd(a, b),
             Prim::FloatSubtract => ins.fsub(a, b),
             Prim::FloatMultiply => ins.fmul(a, b),
@@ -64,12 +62,17 @@ impl Emitter<'_> {
     }
 
     fn string_byte(&mut self, string: Value, offset: Value) -> Value {
-        let (length, zero, none) = (self.load(I64, string, LENGTH), self.int(0), self.int(-1));
-        let is_inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, offset, length);
-        let offset = self.builder.ins().select(is_inside, offset, zero);
+        let (outside, rest) = (self.block(&[], true), self.sibling(&[I64]));
+        let length = self.load(I64, string, LENGTH);
+        let is_outside = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, offset, length);
+        self.leave_if(is_outside, outside, &[]);
         let address = self.builder.ins().iadd(string, offset);
         let byte = self.builder.ins().uload8(I64, MemFlagsData::trusted(), address, ITEMS);
-        self.builder.ins().select(is_inside, byte, none)
+        self.jump(rest, &[byte]);
+        self.enter(outside);
+        let none = self.int(-1);
+        self.jump(rest, &[none]);
+        self.enter(rest)[0]
     }
 
     /// In line, since a call would cost the loop around it its registers.

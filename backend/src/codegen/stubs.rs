@@ -1,12 +1,13 @@
 //! The slow paths of hot code. They keep every register, so that the fast paths around them need save none.
 
 use super::emitter::{Emitter, signature};
-use crate::runtime::layout::{COUNT, KIND, KindEntry, WORDS};
+use crate::runtime::layout::{CAPACITY, COUNT, FREE_LISTS, KIND, KindEntry, SIZE_CLASSES, WORDS};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Signature, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Signature, Value};
 use cranelift_codegen::isa::CallConv;
+use effc_ir::machine::Kind;
 
 #[derive(Clone, Copy)]
 pub enum Stub {
@@ -65,7 +66,7 @@ fn field_address(emit: &mut Emitter, cell: Value, index: Value) -> Value {
 fn free(emit: &mut Emitter, cell: Value) {
     let [open, scan, field, close, resume] = [2, 3, 3, 2, 1].map(|params| emit.block(&[I64; 3][..params], false));
     let [dead, last, done] = [(); 3].map(|()| emit.block(&[], false));
-    let special = emit.block(&[], true);
+    let special = emit.block(&[], false);
     let none = emit.int(0);
     emit.jump(open, &[cell, none]);
 
@@ -78,6 +79,7 @@ fn free(emit: &mut Emitter, cell: Value) {
     emit.jump(scan, &[cell, above, cells]);
 
     emit.enter(special);
+    recycle_small_string(emit, cell, resume, above);
     emit.call_slow(Routine::Free, &[cell]);
     emit.jump(resume, &[above]);
 
@@ -118,11 +120,31 @@ fn free(emit: &mut Emitter, cell: Value) {
     emit.enter(done);
 }
 
+/// Leaves for `next` if the cell was a string from a free list.
+fn recycle_small_string(emit: &mut Emitter, cell: Value, next: Block, arg: Value) {
+    let (other, kind) = (emit.block(&[], true), emit.load(I32, cell, KIND));
+    let is_other = emit.compare(IntCC::NotEqual, kind, Kind::STR.as_u32().into());
+    emit.leave_if(is_other, other, &[]);
+    // A list's offset grows by 8 for each word, as the capacity does.
+    let capacity = emit.load(I64, cell, CAPACITY);
+    let is_large = emit.compare(IntCC::UnsignedGreaterThanOrEqual, capacity, 8 * (SIZE_CLASSES as i64 - 2));
+    emit.leave_if(is_large, other, &[]);
+    let base = emit.base();
+    let list = emit.builder.ins().iadd(base, capacity);
+    push_counted(emit, cell, list, FREE_LISTS + 16);
+    emit.jump(next, &[arg]);
+    emit.enter(other);
+}
+
 fn recycle(emit: &mut Emitter, cell: Value) {
     let row = kind_row(emit, cell);
     let (base, list) = (emit.base(), load_u32(emit, row, KindEntry::LIST));
     let list = emit.builder.ins().iadd(base, list);
+    push_counted(emit, cell, list, 0);
+}
+
+fn push_counted(emit: &mut Emitter, cell: Value, list: Value, offset: i32) {
     let one = emit.builder.ins().iconst(I32, 1);
     emit.store(one, cell, COUNT);
-    emit.push_free(cell, list, 0);
+    emit.push_free(cell, list, offset);
 }

@@ -69,6 +69,12 @@ impl Cell {
         unsafe { std::slice::from_raw_parts(self.at(ITEMS), count) }
     }
 
+    /// The word of a string that starts at a multiple of 8.
+    pub fn word(self, at: usize) -> [u8; 8] {
+        // SAFETY: see the type. The read is volatile so that a short loop of them is not made into a call of `memcpy`.
+        unsafe { self.at::<u8>(ITEMS).add(at).cast::<u64>().read_volatile().to_ne_bytes() }
+    }
+
     /// Writes into the spare capacity of a string or an array.
     pub fn write_bytes(self, at: usize, bytes: &[u8]) {
         // SAFETY: see the type.

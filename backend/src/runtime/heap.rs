@@ -4,7 +4,7 @@ use super::cell::Cell;
 use super::layout::{self, BARE_COUNT, KindEntry, SIZE_CLASSES};
 use super::mapping::{HUGE_PAGE, Mapping};
 use super::{Step, failure, size_name};
-use effc_ir::machine::Form;
+use effc_ir::machine::{Form, Kind};
 use rustc_hash::FxHashSet;
 use std::collections::VecDeque;
 
@@ -85,6 +85,7 @@ impl Heap {
     }
 
     /// Fills an empty list, in the order of addresses.
+    #[cold]
     pub fn refill(&mut self, words: usize) -> Step<()> {
         self.charge(BATCH)?;
         if self.unused.is_empty() {
@@ -111,6 +112,7 @@ impl Heap {
     }
 
     /// A cell with one reference, and room for `words` after its header.
+    #[inline]
     pub fn allocate(&mut self, kind: u32, words: usize) -> Step<Cell> {
         let cell = if words < SIZE_CLASSES { self.take_small(words)? } else { self.take_large(words)? };
         self.allocations += 1;
@@ -118,6 +120,7 @@ impl Heap {
         Ok(cell)
     }
 
+    #[inline]
     fn take_small(&mut self, words: usize) -> Step<Cell> {
         if self.free_lists[words] == Cell::NONE {
             self.refill(words)?;
@@ -130,6 +133,7 @@ impl Heap {
         Ok(cell)
     }
 
+    #[cold]
     fn take_large(&mut self, words: usize) -> Step<Cell> {
         let bytes = words.saturating_add(1).saturating_mul(8);
         self.charge(bytes)?;
@@ -204,8 +208,14 @@ impl Heap {
         Ok(())
     }
 
+    #[inline]
     pub fn drop_cell(&mut self, cell: Cell) -> Step<()> {
-        if cell.let_go() { self.free(cell) } else { Ok(()) }
+        match cell.let_go() {
+            true if cell.kind() == Kind::STR.as_u32() => self.dispose(cell),
+            true => self.free(cell)?,
+            false => {}
+        }
+        Ok(())
     }
 
     /// Fails unless the cell is in use, and of the kind expected.

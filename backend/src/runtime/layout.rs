@@ -27,6 +27,7 @@ pub const CONTEXT: i32 = 8;
 pub const STACK_LIMIT: i32 = CONTEXT + offset_of!(Context, stack_limit) as i32;
 pub const PILE_GAP: i32 = CONTEXT + offset_of!(Context, pile_gap) as i32;
 pub const PILE_LIMIT: i32 = CONTEXT + offset_of!(Context, pile_limit) as i32;
+pub const FREE_LISTS: i32 = CONTEXT + offset_of!(Context, heap.free_lists) as i32;
 pub const ALLOCATIONS: i32 = CONTEXT + offset_of!(Context, heap.allocations) as i32;
 pub const FREES: i32 = CONTEXT + offset_of!(Context, heap.frees) as i32;
 pub const SLOW_RESULT: i32 = CONTEXT + offset_of!(Context, slow_result) as i32;
@@ -35,7 +36,7 @@ pub const DATA: i32 = CONTEXT + size_of::<Context>() as i32;
 
 /// `None` for a size that has no list.
 pub fn free_list(words: u32) -> Option<i32> {
-    ((words as usize) < SIZE_CLASSES).then(|| CONTEXT + offset_of!(Context, heap.free_lists) as i32 + 8 * words as i32)
+    ((words as usize) < SIZE_CLASSES).then(|| FREE_LISTS + 8 * words as i32)
 }
 
 pub fn routine(routine: Routine) -> i32 {

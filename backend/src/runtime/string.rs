@@ -6,48 +6,63 @@ use super::heap::Heap;
 use super::{Step, layout};
 use effc_ir::machine::Kind;
 
+/// What an append by the word may write past the end of the text.
+const SLACK: usize = 16;
+/// Longer strings are copied by the system's routine.
+const SHORT: usize = 64;
+
+/// Copies a string behind the first `start` bytes of another, which has room for it and the slack.
+#[inline]
+fn append(whole: Cell, start: usize, part: Cell) {
+    let length = part.length();
+    let mut copied = 0;
+    if length > SHORT {
+        copied = length & !7;
+        whole.write_bytes(start, part.bytes(copied));
+    }
+    while copied < length {
+        whole.write_bytes(start + copied, &part.word(copied));
+        copied += 8;
+    }
+    whole.write_bytes(start + copied, &[0; 8]);
+    whole.set_length(start + length);
+}
+
 impl Heap {
-    fn string_with_room(&mut self, text: &str, capacity: usize) -> Step<Cell> {
+    #[inline]
+    fn blank_string(&mut self, capacity: usize) -> Step<Cell> {
         let words = layout::text_words(capacity);
         let string = self.allocate(Kind::STR.as_u32(), 2 + words)?;
         string.set_capacity(8 * words);
-        string.set_length(text.len());
-        string.write_bytes(8 * (layout::text_words(text.len()) - 1), &[0; 8]);
-        string.write_bytes(0, text.as_bytes());
         Ok(string)
     }
 
+    #[inline]
     pub fn string(&mut self, text: &str) -> Step<Cell> {
-        self.string_with_room(text, text.len())
+        let string = self.blank_string(text.len())?;
+        string.set_length(text.len());
+        string.write_bytes(string.capacity() - 8, &[0; 8]);
+        string.write_bytes(0, text.as_bytes());
+        Ok(string)
     }
 
     /// Takes `left`.
     #[inline]
     pub fn concat(&mut self, left: Cell, right: Cell) -> Step<Cell> {
-        let start = left.length();
-        if left.count() > 1 || right.length() > 8 || start + 16 > left.capacity() {
-            return self.concat_slowly(left, right);
+        if left.count() > 1 || left.length() + right.length() + SLACK > left.capacity() {
+            return self.concat_in_copy(left, right);
         }
-        left.write_bytes(start, right.bytes(8));
-        left.write_bytes(start + 8, &[0; 8]);
-        left.set_length(start + right.length());
+        append(left, left.length(), right);
         Ok(left)
     }
 
     #[inline(never)]
-    fn concat_slowly(&mut self, left: Cell, right: Cell) -> Step<Cell> {
-        let (start, length) = (left.length(), left.length() + right.length());
-        let mut whole = left;
-        if left.count() > 1 || length > left.capacity() {
-            let spare = if left.count() > 1 { 0 } else { start };
-            whole = self.string_with_room(left.text(), length + spare)?;
-            self.drop_cell(left)?;
-        }
-        if layout::text_words(length) > layout::text_words(start) {
-            whole.write_bytes(8 * (layout::text_words(length) - 1), &[0; 8]);
-        }
-        whole.write_bytes(start, right.text().as_bytes());
-        whole.set_length(length);
+    fn concat_in_copy(&mut self, left: Cell, right: Cell) -> Step<Cell> {
+        let spare = if left.count() > 1 { 0 } else { left.length() };
+        let whole = self.blank_string((left.length() + right.length() + SLACK + spare).next_multiple_of(2 * SLACK))?;
+        append(whole, 0, left);
+        append(whole, left.length(), right);
+        self.drop_cell(left)?;
         Ok(whole)
     }
 

@@ -11,6 +11,7 @@ use cranelift_entity::PrimaryMap;
 use smallvec::SmallVec;
 
 pub use crate::core::FuncId;
+pub use visit::Predecessors;
 
 entity!(StateId, "s");
 entity!(Var, "v");
@@ -100,7 +101,7 @@ pub struct State {
     pub end: End,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Step {
     pub results: Vars,
     pub op: Op,
@@ -126,8 +127,8 @@ pub enum Op {
     New(Kind),
     /// Gives a record in the function's frame, which only borrows its words.
     NewOnStack(Kind),
-    /// Like `New`, in the cell that a `Release` kept, which is the first argument.
-    Renew(Kind),
+    /// Like `New`, in the cell that a `Release` gave, which is the first argument. It leaves the kept words as they are.
+    Renew(Kind, Kept),
     /// A word of a record, with no reference of its own.
     Load(Kind, u32),
     /// `(array, index)`: a word of an item, with no reference of its own.
@@ -137,8 +138,6 @@ pub enum Op {
     Push(Kind),
     Pop(Kind),
     KindOf,
-    /// The number if it is below this bound and not negative, and else the bound.
-    Clamp(u32),
     /// Whether two cells are one.
     Same,
     /// States that the cell has this kind. It is gone once references are counted, as is `Keep`.
@@ -150,8 +149,9 @@ pub enum Op {
     /// Takes a reference, and frees the cell if it was the last.
     Drop,
     /// `(record, fields…)`: drops the record and gives a reference to each field, which was loaded from these words.
-    /// Its result, if it has one, is a cell of the same size for `Renew`: the record's own if that was unshared.
-    Release(Kind, SmallVec<[u32; 4]>),
+    /// Its result, if it has one, is a cell of the same size for `Renew`: the record's own if that was unshared,
+    /// and else one with a copy of the kept words.
+    Release(Kind, SmallVec<[u32; 4]>, Kept),
     /// The address of a new word in the frame: the start of a structure that is built from the outside in.
     Hole,
     /// `(hole, record)`: takes the record, writes it to the hole, and gives the address of this word of it.
@@ -173,12 +173,31 @@ pub enum End {
     Return(Operands),
     TailCall(FuncId, Operands),
     Jump(StateId, Operands),
-    /// On a number that fits 32 bits: the cases, then the default. Each target takes nothing and has no other
-    /// predecessor.
+    /// The cases, then the default. Each target takes nothing and has no other predecessor.
     Switch(Operand, Vec<(i64, StateId)>, StateId),
     Fail(Operand),
     #[default]
     Unreachable,
+}
+
+/// A set of a record's first words.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Kept(u32);
+
+impl Kept {
+    pub const MOST: u32 = u32::BITS;
+
+    pub fn with(self, word: u32) -> Kept {
+        Kept(self.0 | 1 << word)
+    }
+
+    pub fn contains(self, word: u32) -> bool {
+        word < Kept::MOST && self.0 >> word & 1 == 1
+    }
+
+    pub fn words(self) -> impl Iterator<Item = u32> {
+        (0..Kept::MOST).filter(move |&word| self.contains(word))
+    }
 }
 
 impl StateId {
@@ -226,7 +245,14 @@ impl Class {
 
 impl Step {
     pub fn new(results: &[Var], op: Op, args: &[Operand]) -> Step {
-        Step { results: results.into(), op, args: args.into() }
+        Step { results: Vars::from_slice(results), op, args: Operands::from_slice(args) }
+    }
+}
+
+/// `SmallVec` clones an item at a time, which shows in the time to compile.
+impl Clone for Step {
+    fn clone(&self) -> Step {
+        Step::new(&self.results, self.op.clone(), &self.args)
     }
 }
 

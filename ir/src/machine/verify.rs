@@ -105,17 +105,16 @@ impl Program {
                 is(&classes(callee, callee.params()), &callee.results)
             }
             Op::New(kind) | Op::NewOnStack(kind) => builds(&[], *kind, Form::Record),
-            Op::Renew(kind) => builds(&[Int], *kind, Form::Record),
+            Op::Renew(kind, _) => builds(&[Int], *kind, Form::Record),
             Op::Load(kind, word) => reads(&[Cell], *kind, *word),
             Op::Item(kind, word) => reads(&[Cell, Int], *kind, *word),
             Op::SetItem(kind) => builds(&[Cell, Int], *kind, Form::Array),
             Op::Push(kind) => builds(&[Cell], *kind, Form::Array),
             Op::Pop(_) => is(&[Cell], &[Cell]),
-            Op::Clamp(_) => is(&[Int], &[Int]),
             Op::Same => is(&[Cell, Cell], &[Int]),
             Op::Is(_) | Op::Dup | Op::Drop => is(&[Cell], &[]),
             Op::Keep => results.is_empty(),
-            Op::Release(kind, words) => {
+            Op::Release(kind, words, _) => {
                 let are_cells = words.iter().all(|&word| word < self.kinds[*kind].cells);
                 are_cells && args == vec![Cell; words.len() + 1] && matches!(results[..], [] | [Int])
             }

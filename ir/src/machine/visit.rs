@@ -3,8 +3,10 @@
 use super::{End, FuncId, Function, Op, Operand, Program, State, StateId, Step};
 use crate::core::Prim;
 use crate::graph::{self, Loops};
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use smallvec::SmallVec;
+
+pub type Predecessors = PrimaryMap<StateId, SmallVec<[StateId; 2]>>;
 
 impl End {
     pub fn args(&self) -> &[Operand] {
@@ -26,7 +28,10 @@ impl End {
     pub fn successors(&self) -> SmallVec<[StateId; 4]> {
         match self {
             End::Jump(target, _) => SmallVec::from_slice(&[*target]),
-            End::Switch(_, cases, default) => cases.iter().map(|case| case.1).chain([*default]).collect(),
+            End::Switch(_, cases, default) => match cases[..] {
+                [(_, only)] => SmallVec::from_slice(&[only, *default]),
+                _ => cases.iter().map(|case| case.1).chain([*default]).collect(),
+            },
             _ => SmallVec::new(),
         }
     }
@@ -51,7 +56,7 @@ impl Op {
         match self {
             Op::Prim(prim) => prim.is_pure(),
             Op::New(_) | Op::Load(..) | Op::Item(..) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_) => true,
-            Op::KindOf | Op::Same | Op::Clamp(_) | Op::Is(_) => true,
+            Op::KindOf | Op::Same | Op::Is(_) => true,
             _ => false,
         }
     }
@@ -114,8 +119,8 @@ impl Function {
         graph::reverse_postorder(self.states.len(), StateId::ENTRY, |state| self.states[state].end.successors())
     }
 
-    pub fn predecessors(&self) -> SecondaryMap<StateId, SmallVec<[StateId; 2]>> {
-        let mut predecessors = SecondaryMap::<_, SmallVec<_>>::with_capacity(self.states.len());
+    pub fn predecessors(&self) -> Predecessors {
+        let mut predecessors = self.states.keys().map(|_| SmallVec::new()).collect::<Predecessors>();
         for (id, state) in &self.states {
             state.end.successors().into_iter().for_each(|next| predecessors[next].push(id));
         }

@@ -1,4 +1,4 @@
-//! Replaces branches by selects and by tables.
+//! Replaces branches by selects, and chains of them by switches.
 
 use effc_ir::core::Prim;
 use effc_ir::machine::{Class, End, Function, Op, Operand, State, StateId, Step, Var};
@@ -24,7 +24,7 @@ fn test(state: &State, prim: Prim) -> Option<(&Step, StateId, StateId)> {
 /// The states that are left unreachable stay.
 pub fn replace_branches(function: &mut Function) {
     for id in function.states.keys() {
-        make_table(function, id);
+        make_switch(function, id);
     }
     for id in function.states.keys().rev() {
         make_selects(function, id);
@@ -32,7 +32,7 @@ pub fn replace_branches(function: &mut Function) {
 }
 
 /// if x == 1 { a } else if x == 2 { b } …   ==>   switch x { 1 => a, 2 => b, … }
-fn make_table(function: &mut Function, id: StateId) -> Option<()> {
+fn make_switch(function: &mut Function, id: StateId) -> Option<()> {
     let tested = test(&function.states[id], Prim::IntEqual)?.0.args[0];
     let (mut cases, mut links, mut seen, mut next) = (Vec::new(), Vec::new(), FxHashSet::default(), id);
     while let Some((step, yes, no)) = test(&function.states[next], Prim::IntEqual)
@@ -42,30 +42,31 @@ fn make_table(function: &mut Function, id: StateId) -> Option<()> {
         cases.push((case, yes));
         links.push(std::mem::replace(&mut next, no));
     }
-    let low = seen.iter().copied().min()?;
-    let span = u32::try_from(seen.iter().map(|case| case.abs_diff(low)).max()?).ok()?.checked_add(1)?;
-    if cases.len() < CHAIN || span as usize > 3 * cases.len() {
+    if cases.len() < CHAIN {
         return None;
     }
     let tests: Vec<_> = links[1..].iter().flat_map(|&link| std::mem::take(&mut function.states[link]).steps).collect();
-    let (offset, index) = (function.fresh(Class::Int), function.fresh(Class::Int));
-    let state = &mut function.states[id];
-    state.steps.extend(tests);
-    state.steps.push(Step::new(&[offset], Op::Prim(Prim::Subtract), &[tested, Operand::Int(low)]));
-    state.steps.push(Step::new(&[index], Op::Clamp(span), &[offset.into()]));
-    state.end = End::Switch(index.into(), cases.into_iter().map(|(case, arm)| (case - low, arm)).collect(), next);
+    function.states[id].steps.extend(tests);
+    function.states[id].end = End::Switch(tested, cases, next);
     Some(())
 }
 
 /// if a < b { f(x) } else { f(y) }   ==>   f(select(a < b, x, y))
 ///
-/// A test of equality mostly goes one way, and then a branch is quicker.
+/// A test of equality mostly goes one way, and then a branch is quicker, unless it only picks a constant.
 fn make_selects(function: &mut Function, id: StateId) -> Option<()> {
-    let (step, yes, no) = test(&function.states[id], Prim::IntLess)?;
+    let is_constant = |arm: StateId| {
+        let state = &function.states[arm];
+        state.steps.is_empty() && matches!(state.end.args(), [Operand::Int(_)])
+    };
+    let of_constants =
+        || test(&function.states[id], Prim::IntEqual).filter(|it| is_constant(it.1) && is_constant(it.2));
+    let (step, yes, no) = test(&function.states[id], Prim::IntLess).or_else(of_constants)?;
     let (yes, no) = (&function.states[yes], &function.states[no]);
     match (&yes.end, &no.end) {
         (End::Return(_), End::Return(_)) => {}
-        (End::Jump(a, _), End::Jump(b, _)) if a == b => {}
+        // Constants that are switched on at once are better threaded to their arms.
+        (End::Jump(a, args), End::Jump(b, _)) if a == b && !switches_on_constant(&function.states[*a], args) => {}
         _ => return None,
     }
     let is_shared = |(a, b): &(&Step, &Step)| {
@@ -92,6 +93,11 @@ fn make_selects(function: &mut Function, id: StateId) -> Option<()> {
     function.states[id].steps.extend(steps);
     function.states[id].end = end;
     Some(())
+}
+
+fn switches_on_constant(state: &State, args: &[Operand]) -> bool {
+    let End::Switch(tested, ..) = state.end else { return false };
+    state.params.iter().zip(args).any(|(&param, arg)| tested == param.into() && arg.as_var().is_none())
 }
 
 struct Merge<'a> {

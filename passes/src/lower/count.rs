@@ -9,8 +9,8 @@ use super::liveness::Liveness;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::graph::Dominators;
 use effc_ir::machine::{
-    Class, End, Form, FuncId, Function, Kind, KindInfo, Op, Operand, Operands, StateId, Static, StaticId, Step, Var,
-    Vars,
+    Class, End, Form, FuncId, Function, Kept, Kind, KindInfo, Op, Operand, Operands, StateId, Static, StaticId, Step,
+    Var, Vars,
 };
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -68,14 +68,14 @@ pub fn count_references(
         steps: Vec::new(),
     };
     // What is live as each state is left, which the arms of a switch all start from.
-    let mut arriving = SecondaryMap::<StateId, Vars>::new();
+    let mut arriving = PrimaryMap::<StateId, Vec<Var>>::new();
     let mut counted = Vec::new();
     for state in order {
         let from_switch =
             predecessors[state].iter().find(|&&from| matches!(function.states[from].end, End::Switch(..)));
-        counter.enter(state, from_switch.map_or(&liveness.on_entry[state], |&from| &arriving[from]));
+        counter.enter(state, from_switch.map_or(&liveness.on_entry[state][..], |&from| &arriving[from]));
         counter.body();
-        arriving[state] = counter.live.keys().copied().collect();
+        arriving.push(counter.live.keys().copied().collect());
         counted.push(std::mem::take(&mut counter.steps));
     }
     function.states.values_mut().zip(counted).for_each(|(state, steps)| state.steps = steps);
@@ -249,7 +249,7 @@ impl Counter<'_> {
         }
         match kind {
             Some(kind) if !words.is_empty() || self.kinds[kind].cells <= INLINE_DROPS => {
-                self.steps.push(Step { results: Vars::new(), op: Op::Release(kind, words), args });
+                self.steps.push(Step { results: Vars::new(), op: Op::Release(kind, words, Kept::default()), args });
             }
             _ if is_fatal => {}
             _ => self.adjust(Op::Drop, record.into()),

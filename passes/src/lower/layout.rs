@@ -9,7 +9,7 @@ use smallvec::{SmallVec, smallvec};
 /// The most words of an unboxed value that other cells may hold, and of one that only registers and frames do.
 const STORED_WORDS: usize = 8;
 const PASSED_WORDS: usize = 24;
-/// A shape with more variants than this is matched through a table, so its kinds must be consecutive.
+/// A shape with more variants than this is matched by halving, which is quickest on consecutive kinds.
 const FEW_VARIANTS: usize = 3;
 
 const CLASSES: [Class; 3] = [Class::Cell, Class::Int, Class::Float];

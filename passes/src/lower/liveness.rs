@@ -1,18 +1,18 @@
 //! Where each variable that holds a cell is still to be used.
 
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::machine::{Class, Function, Op, Operand, StateId, Step, Var, Vars};
 use rustc_hash::FxHashSet;
 
 pub struct Liveness {
     /// Sorted, and without the state's own parameters.
-    pub on_entry: SecondaryMap<StateId, Vars>,
+    pub on_entry: PrimaryMap<StateId, Vars>,
 }
 
 pub type Live = FxHashSet<Var>;
 
 fn cells<'a>(function: &'a Function, args: &'a [Operand]) -> impl Iterator<Item = Var> + 'a {
-    args.iter().filter_map(|arg| arg.as_var()).filter(|&var| function.vars[var].class == Class::Cell)
+    args.iter().filter_map(|arg| arg.as_var()).filter(move |&var| function.vars[var].class == Class::Cell)
 }
 
 fn uses(step: &Step) -> &[Operand] {
@@ -31,7 +31,7 @@ impl Liveness {
         }
         used_in.sort_unstable();
         let predecessors = function.predecessors();
-        let mut on_entry = SecondaryMap::<StateId, Vars>::new();
+        let mut on_entry: PrimaryMap<StateId, Vars> = function.states.keys().map(|_| Vars::new()).collect();
         let mut pending = Vec::new();
         for (var, state) in used_in {
             pending.push(state);

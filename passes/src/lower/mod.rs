@@ -20,10 +20,12 @@ mod stack;
 mod tidy;
 mod translate;
 mod unroll;
+mod wrapped;
 
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{self, Shapes};
 use effc_ir::machine::{FuncId, Op, Program, Step};
+use liveness::Liveness;
 
 /// Functions with one number can call each other, and only such calls can nest without bound.
 type Cycles = SecondaryMap<FuncId, usize>;
@@ -36,6 +38,10 @@ pub fn lower(source: &core::Program, shapes: &Shapes) -> Program {
     manage_memory(&mut program, &cycles);
     linear::pile_linear_recursions(&mut program, &cycles);
     for (func, function) in &mut program.functions {
+        // Made late, the result of a step on one variable can take that variable's register.
+        sink::sink(function, true, |step| {
+            step.op.is_cheap() && step.op != Op::Same && step.args.iter().filter_map(|it| it.as_var()).count() <= 1
+        });
         stack::promote_tail_calls(function);
         stack::check_stack(func, function, &cycles);
     }
@@ -67,7 +73,7 @@ fn shape_control(program: &mut Program, cycles: &Cycles) {
 fn manage_memory(program: &mut Program, cycles: &Cycles) {
     escape::place_cells(program);
     program.functions.values_mut().for_each(search::keep_searched_cells);
-    let liveness = program.functions.values().map(liveness::Liveness::new).collect();
+    let liveness = program.functions.values().map(Liveness::new).collect();
     let ownership = borrow::infer(program, &liveness, cycles);
     for (func, function) in &mut program.functions {
         count::count_references(func, function, &liveness[func], &ownership, &program.kinds, &program.statics);

@@ -1,57 +1,80 @@
 //! Builds a new cell in one that was just released, where every path from the release builds one of that size.
 
-use cranelift_entity::PrimaryMap;
-use effc_ir::machine::{Class, End, Function, Kind, KindInfo, Op, StateId};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use effc_ir::machine::{Class, End, Function, Kept, Kind, KindInfo, Op, Operand, Predecessors, StateId, Var};
+use rustc_hash::FxHashMap;
 
-/// How many steps to look through, on all paths together.
-const SEARCH_STEPS: usize = 64;
+/// How many steps and states to look through, on all paths together.
+const SEARCH: usize = 500;
 
-struct Search<'a> {
-    function: &'a Function,
-    kinds: &'a PrimaryMap<Kind, KindInfo>,
-    words: u32,
-    budget: usize,
-    sites: Vec<(StateId, usize, Kind)>,
-}
+/// A step, by its state and index.
+type Site = (StateId, usize);
 
 /// release r; …; new K(a)   ==>   c = release r; …; renew K(c, a)
 pub fn reuse_cells(function: &mut Function, kinds: &PrimaryMap<Kind, KindInfo>) {
+    if !function.steps().any(|step| matches!(step.op, Op::New(_))) {
+        return;
+    }
+    let predecessors = function.predecessors();
+    let mut origins = SecondaryMap::<Var, Option<(Operand, u32)>>::new();
+    for step in function.steps() {
+        if let Op::Load(_, word) = step.op {
+            origins[step.results[0]] = Some((step.args[0], word));
+        }
+    }
     for id in function.states.keys().rev() {
         for at in (0..function.states[id].steps.len()).rev() {
-            let Op::Release(kind, _) = function.states[id].steps[at].op else { continue };
-            let words = kinds[kind].words;
-            let mut search = Search { function, kinds, words, budget: SEARCH_STEPS, sites: Vec::new() };
-            if !search.finds_all(id, at + 1) || search.sites.is_empty() {
-                continue;
-            }
-            let sites = search.sites;
-            let cell = function.fresh(Class::Int);
-            function.states[id].steps[at].results.push(cell);
-            for (state, at, kind) in sites {
-                let step = &mut function.states[state].steps[at];
-                step.op = Op::Renew(kind);
+            let Op::Release(old, ..) = function.states[id].steps[at].op else { continue };
+            let fits = |op: &Op| matches!(op, Op::New(new) if kinds[*new].words == kinds[old].words);
+            let Some(sites) = first_on_every_path(function, &predecessors, (id, at + 1), fits) else { continue };
+            let (record, cell) = (function.states[id].steps[at].args[0], function.fresh(Class::Int));
+            let mut any_kept = Kept::default();
+            for (state, at) in sites {
+                let (step, mut kept) = (&mut function.states[state].steps[at], Kept::default());
+                let Op::New(kind) = step.op else { continue };
+                for (word, arg) in (0..Kept::MOST).zip(&mut step.args) {
+                    if let Some(var) = arg.as_var().filter(|&var| origins[var] == Some((record, word))) {
+                        *arg = function.vars[var].class.filler();
+                        (kept, any_kept) = (kept.with(word), any_kept.with(word));
+                    }
+                }
+                step.op = Op::Renew(kind, kept);
                 step.args.insert(0, cell.into());
+            }
+            let release = &mut function.states[id].steps[at];
+            release.results.push(cell);
+            if let Op::Release(.., kept) = &mut release.op {
+                *kept = any_kept;
             }
         }
     }
 }
 
-impl Search<'_> {
-    fn finds_all(&mut self, id: StateId, from: usize) -> bool {
-        let state = &self.function.states[id];
-        for at in from..=state.steps.len() {
-            let Some(left) = self.budget.checked_sub(1) else { return false };
-            self.budget = left;
-            if let Some(&Op::New(kind)) = state.steps.get(at).map(|step| &step.op)
-                && self.kinds[kind].words == self.words
-            {
-                self.sites.push((id, at, kind));
-                return true;
+/// The first step that fits on each path from a site, if each path passes exactly one of those or ends the run.
+fn first_on_every_path(
+    function: &Function,
+    predecessors: &Predecessors,
+    start: Site,
+    fits: impl Fn(&Op) -> bool,
+) -> Option<Vec<Site>> {
+    let (mut sites, mut pending, mut budget) = (Vec::new(), vec![start], SEARCH);
+    // The joins that some paths have come to, with the number that are still to come.
+    let mut awaited = FxHashMap::<StateId, usize>::default();
+    while let Some((id, from)) = pending.pop() {
+        let state = &function.states[id];
+        let found = state.steps[from..].iter().take(budget).position(|step| fits(&step.op));
+        budget = budget.checked_sub(1 + found.unwrap_or(state.steps.len() - from))?;
+        match found {
+            Some(offset) => sites.push((id, from + offset)),
+            None if matches!(state.end, End::Return(_) | End::TailCall(..)) => return None,
+            None => {
+                for next in state.end.successors() {
+                    let left = awaited.entry(next).or_insert(predecessors[next].len());
+                    *left -= 1;
+                    pending.extend((*left == 0).then_some((next, 0)));
+                }
             }
         }
-        match state.end {
-            End::Switch(..) => state.end.successors().into_iter().all(|arm| self.finds_all(arm, 0)),
-            _ => state.end.is_fatal(),
-        }
     }
+    (!sites.is_empty() && awaited.values().all(|&left| left == 0)).then_some(sites)
 }

@@ -9,7 +9,7 @@ use effc_ir::machine::{Class, End, Function, Op, Operands, StateId, Step, Var};
 fn only_reads(step: &Step) -> bool {
     match step.op {
         Op::Prim(prim) => prim != Prim::Concat,
-        Op::Load(..) | Op::Item(..) | Op::KindOf | Op::Same | Op::Is(_) | Op::Clamp(_) => true,
+        Op::Load(..) | Op::Item(..) | Op::KindOf | Op::Same | Op::Is(_) => true,
         _ => false,
     }
 }

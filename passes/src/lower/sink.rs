@@ -1,7 +1,7 @@
 //! Moves steps down to where their results are first needed, off the paths that do not need them.
 
 use cranelift_entity::SecondaryMap;
-use effc_ir::machine::{Function, StateId, Step, Var};
+use effc_ir::machine::{Function, Op, StateId, Step, Var};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -14,8 +14,9 @@ enum UsedIn {
 
 /// Sinks each `movable` step whose result only one state uses, unless that is in another loop. With `within`, such a
 /// step also goes as far down in that state as it can. The states are numbered in reverse postorder.
+/// A load that nothing uses goes.
 pub fn sink(function: &mut Function, within: bool, movable: impl Fn(&Step) -> bool) {
-    if !function.steps().any(&movable) {
+    if !function.steps().any(|step| movable(step) || matches!(step.op, Op::Renew(..))) {
         return;
     }
     let loops = function.loops();
@@ -30,6 +31,9 @@ pub fn sink(function: &mut Function, within: bool, movable: impl Fn(&Step) -> bo
         for step in std::mem::take(&mut state.steps).into_iter().rev() {
             let goes_to =
                 |to: StateId| (within || to != id) && loops.head(to).is_none_or(|it| Some(it) == loops.head(id));
+            if matches!(step.op, Op::Load(..)) && used_in[step.results[0]] == UsedIn::None {
+                continue;
+            }
             let target = match step.results.first().map(|&result| used_in[result]) {
                 Some(UsedIn::One(to)) if movable(&step) && goes_to(to) => Some(to),
                 _ => None,
@@ -48,9 +52,8 @@ pub fn sink(function: &mut Function, within: bool, movable: impl Fn(&Step) -> bo
         let mut pending = std::mem::take(&mut state.steps);
         loop {
             let args = pending.last().map_or(state.end.args(), |step| &step.args);
-            let waiting: Vec<_> = args.iter().rev().filter_map(|arg| moved.remove(&arg.as_var()?)).collect();
-            if !waiting.is_empty() {
-                pending.extend(waiting);
+            if let Some(waiting) = args.iter().find_map(|arg| moved.remove(&arg.as_var()?)) {
+                pending.push(waiting);
             } else if let Some(step) = pending.pop() {
                 state.steps.push(step);
             } else {

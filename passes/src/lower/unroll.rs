@@ -4,6 +4,7 @@
 use super::copy::Renaming;
 use super::{Cycles, tidy};
 use cranelift_entity::PrimaryMap;
+use effc_ir::core::Prim;
 use effc_ir::machine::{End, FuncId, Function, Op, Operand, Program, State, StateId, Step, Var};
 use rustc_hash::FxHashSet;
 
@@ -41,7 +42,11 @@ fn is_linear(func: FuncId, function: &Function) -> bool {
 fn base_cases(func: FuncId, function: &Function) -> Option<Function> {
     let is_quick = |id: StateId| {
         let state = &function.states[id];
-        let reads = |step: &Step| step.op.is_cheap() || matches!(step.op, Op::Load(..) | Op::KindOf | Op::Is(_));
+        let reads = |step: &Step| match step.op {
+            Op::Prim(Prim::Divide | Prim::Remainder) => step.args[1].as_var().is_none(),
+            Op::Load(..) | Op::KindOf | Op::Is(_) => true,
+            _ => step.op.is_cheap(),
+        };
         state.steps.iter().all(reads) && state.end.successors().iter().all(|&next| next > id)
     };
     let mut returns = vec![false; function.states.len()];

@@ -3,13 +3,17 @@
 use super::Translator;
 use super::data::scatter;
 use effc_ir::core::{Atom, Ctor, Prim, Scalar, Shape, Text, Var};
-use effc_ir::machine::{Op, Operands, Vars};
+use effc_ir::machine::{Op, Operand, Operands, Static, Vars};
 use smallvec::smallvec;
 
 impl Translator<'_, '_> {
     pub(super) fn prim(&mut self, result: Var, prim: Prim, args: &[Atom]) {
         let Some((_, gives)) = prim.signature() else { return self.array_prim(result, prim, args) };
-        let args = args.iter().filter_map(|&arg| self.scalar(arg)).collect();
+        let args: Operands = args.iter().filter_map(|&arg| self.scalar(arg)).collect();
+        if let Some(word) = self.fold_literal(prim, &args) {
+            self.words[result] = smallvec![word];
+            return;
+        }
         let results = if gives == Scalar::Unit {
             self.words[result] = self.construct(self.signature.vars[result], Ctor::UNIT, &[], Text::EMPTY);
             Vars::new()
@@ -17,6 +21,16 @@ impl Translator<'_, '_> {
             self.declare(&[result])
         };
         self.emit(results, Op::Prim(prim), args);
+    }
+
+    /// str_length("ab")   ==>   2          "" ++ s   ==>   s
+    fn fold_literal(&self, prim: Prim, args: &[Operand]) -> Option<Operand> {
+        let &Operand::Static(id) = args.first()? else { return None };
+        match (prim, &self.module.program.statics[id]) {
+            (Prim::StrLength, Static::Str(text)) => Some(Operand::Int(text.len() as i64)),
+            (Prim::Concat, Static::Str(text)) if text.is_empty() => Some(args[1]),
+            _ => None,
+        }
     }
 
     fn array_prim(&mut self, result: Var, prim: Prim, args: &[Atom]) {
