@@ -70,7 +70,7 @@ impl Pipeline {
         backend::Options { stats, check: self.verify }
     }
 
-    pub fn fuse(&self, program: &mut Program, fuse: bool, exports: &[FnId]) -> Fused {
+    pub fn fuse(&self, program: &mut Program, fuse: bool, exports: &[FnId]) -> Result<Fused, Diagnostics> {
         effc_passes::compile(program, &self.pass_options(fuse, exports))
     }
 

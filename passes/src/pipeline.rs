@@ -6,6 +6,7 @@ use crate::optimise::{optimise, remove_unreachable};
 use crate::report::Site;
 use crate::{consumer, emit, fuse, lower, structural};
 use effc_ir::core::{self, Expr, FuncId, Instance, Printer, Shapes, TypeKey};
+use effc_ir::diagnostic::Diagnostics;
 use effc_ir::machine;
 use effc_ir::source::Span;
 use effc_ir::typed::{self, FnId};
@@ -40,8 +41,8 @@ pub struct Fused {
     verify: bool,
 }
 
-/// Consumer fusion adds to `source`.
-pub fn compile(source: &mut typed::Program, options: &Options) -> Fused {
+/// Consumer fusion adds to `source`. The only error is a program past the limit on copies.
+pub fn compile(source: &mut typed::Program, options: &Options) -> Result<Fused, Diagnostics> {
     let started = Instant::now();
     let consumers = if options.fuse { consumer::fuse(source) } else { Vec::new() };
     let mut fused = Fused {
@@ -54,13 +55,15 @@ pub fn compile(source: &mut typed::Program, options: &Options) -> Fused {
         verify: options.verify,
     };
     fused.run("fuse", source, |fused| {
-        let (elaborator, sites) = fuse::fuse(source, options);
+        let (elaborator, sites) =
+            fuse::fuse(source, options).map_err(|error| Diagnostics::new(source.sources.clone(), vec![error]))?;
         fused.collapses = elaborator.collapses.iter().map(|(&at, &(name, why))| (at, (name.into(), why))).collect();
         (fused.core, fused.sites) = (elaborator.core, sites);
         remove_unreachable(&mut fused.core);
-    });
+        Ok(())
+    })?;
     fused.optimise(source);
-    fused
+    Ok(fused)
 }
 
 impl Fused {

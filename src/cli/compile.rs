@@ -16,7 +16,7 @@ pub fn compile(flags: &Compile) -> Outcome {
     if let Some(stage) = flags.emit {
         return print(emit(&mut pipeline, &mut program, stage, !flags.no_fuse)?);
     }
-    let fused = pipeline.fuse(&mut program, !flags.no_fuse, &[]);
+    let fused = pipeline.fuse(&mut program, !flags.no_fuse, &[])?;
     let built = ManuallyDrop::new(pipeline.build(fused, &program, false)?);
     let Some(path) = &flags.output else { return print(report(&pipeline, &built)) };
     let files = program.sources.files.values().filter(|file| !file.is_standard);
@@ -28,7 +28,7 @@ fn emit(pipeline: &mut Pipeline, program: &mut Program, stage: Stage, fuse: bool
     if stage == Stage::Core {
         return Ok(effc_passes::core_text(program, &pipeline.pass_options(fuse, &[])));
     }
-    let mut fused = pipeline.fuse(program, fuse, &[]);
+    let mut fused = pipeline.fuse(program, fuse, &[])?;
     match stage {
         Stage::Fused => return Ok(fused.to_eir(program)),
         Stage::Optimised => return Ok(fused.to_core_text(program)),

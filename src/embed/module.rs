@@ -54,7 +54,8 @@ impl Module {
         if exports.is_empty() {
             return Ok(Module { code: None, interface });
         }
-        let fused = pipeline.fuse(&mut program, true, &exports);
+        let fused =
+            pipeline.fuse(&mut program, true, &exports).map_err(|errors| Error::Rejected(Diagnostic::all(&errors)))?;
         let built = pipeline.build(fused, &program, false).map_err(|error| Error::Io(io::Error::other(error)))?;
         Ok(Module { code: Some(built.module), interface })
     }

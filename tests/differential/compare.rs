@@ -64,7 +64,7 @@ pub fn interpret(program: &Program) -> Option<Behaviour> {
 fn fuse(text: &str, fuse: bool) -> Result<(Fused, Program), Fault> {
     let mut program = check(text)?;
     let fused = effc_passes::compile(&mut program, &effc_passes::Options { fuse, verify: true, exports: Vec::new() });
-    Ok((fused, program))
+    Ok((fused.map_err(|errors| errors.render(false))?, program))
 }
 
 fn run(fused: &mut Fused, program: &Program, expected: &Behaviour) -> Result<(), Fault> {

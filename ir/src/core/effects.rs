@@ -25,21 +25,29 @@ impl Effects {
         self.insert(Use { effect, is_scoped, skips });
     }
 
+    fn position(&self, like: &Use) -> Result<usize, usize> {
+        self.0.binary_search_by_key(&(like.effect, like.is_scoped), |it| (it.effect, it.is_scoped))
+    }
+
     fn insert(&mut self, new: Use) {
-        match self.0.binary_search_by_key(&(new.effect, new.is_scoped), |old| (old.effect, old.is_scoped)) {
+        match self.position(&new) {
             Ok(at) => self.0[at].skips |= new.skips,
             Err(at) => self.0.insert(at, new),
         }
     }
 
     pub fn include(&mut self, other: &Effects) {
-        other.0.iter().for_each(|&new| self.insert(new));
+        if self.0.is_empty() {
+            self.0 = SmallVec::from_slice(&other.0);
+        } else if self != other {
+            other.0.iter().for_each(|&new| self.insert(new));
+        }
     }
 
     /// What both bounds allow.
     pub fn intersection(&self, other: &Effects) -> Effects {
         let narrowed = self.0.iter().filter_map(|mine| {
-            let theirs = other.0.iter().find(|it| (it.effect, it.is_scoped) == (mine.effect, mine.is_scoped))?;
+            let theirs = other.0[other.position(mine).ok()?];
             Some(Use { skips: mine.skips & theirs.skips, ..*mine }).filter(|both| both.skips != 0)
         });
         Effects(narrowed.collect())

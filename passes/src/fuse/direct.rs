@@ -25,7 +25,7 @@ impl Layer {
 }
 
 /// The arguments of `k`, if a clause's block ends by resuming.
-fn resumption(end: &End, k: Option<Var>) -> Option<&[Atom]> {
+pub(super) fn resumption(end: &End, k: Option<Var>) -> Option<&[Atom]> {
     match end {
         End::Tail(Expr::Apply(apply)) if apply.closure.as_var() == k && k.is_some() => Some(&apply.args),
         _ => None,
@@ -44,7 +44,7 @@ impl Fuser<'_> {
             return Convention::Continuations;
         }
         let mut changed: SmallVec<[usize; 4]> = SmallVec::new();
-        let mut may_stop = false;
+        let mut may_stop = algebra.defers;
         for kind in self.part(algebra).clauses.iter().map(|clause| clause.kind).filter(|&it| it != ClauseKind::Return) {
             let clause = self.clause(algebra, kind, TypeKey::OPAQUE);
             let function = self.function(clause);
@@ -84,8 +84,13 @@ impl Fuser<'_> {
         builder.ctor(self.done_ctor(layer), &fields)
     }
 
-    fn stopped(&mut self, builder: &mut Builder, out: Atom) -> Atom {
-        builder.ctor(self.internal_ctor("Stopped", 1, 0), &[out])
+    pub(super) fn stopped_ctor(&mut self) -> Ctor {
+        self.internal_ctor("Stopped", 1, 0)
+    }
+
+    fn stopped(&mut self, builder: &mut Builder, layer: &Layer, out: Atom) -> Atom {
+        let out = if layer.deferring().is_some() { self.already_run(builder, out) } else { out };
+        builder.ctor(self.stopped_ctor(), &[out])
     }
 
     /// Goes on with the result and the new state in `outcome`. If it is `Stopped(out)`, the function returns: the
@@ -106,10 +111,14 @@ impl Fuser<'_> {
         let before = builder.current;
         if layer.may_stop() {
             let (stopped, out) = builder.block(1);
-            arms.push((self.internal_ctor("Stopped", 1, 0), stopped));
+            arms.push((self.stopped_ctor(), stopped));
             builder.current = stopped;
-            let result = if ends_here { out[0] } else { self.stopped(builder, out[0]) };
-            builder.end(End::Return(result));
+            let end = match layer.deferring() {
+                _ if !ends_here => End::Return(builder.ctor(self.stopped_ctor(), &out)),
+                Some(algebra) => self.run_deferred(algebra, out[0]),
+                None => End::Return(out[0]),
+            };
+            builder.end(end);
         }
         builder.function.blocks[before].end = End::Match(outcome, arms, None);
         builder.current = done;
@@ -137,10 +146,10 @@ impl Fuser<'_> {
                         layer.resumed_state.iter().zip(&args[1..]).for_each(|(&at, &arg)| context[at] = arg);
                         End::Return(fuser.done(&mut builder, &layer, &context, args[0]))
                     }
-                    (None, End::Return(out)) => End::Return(fuser.stopped(&mut builder, out)),
+                    (None, End::Return(out)) => End::Return(fuser.stopped(&mut builder, &layer, out)),
                     (None, End::Tail(expr)) => {
                         let out = builder.bind(expr);
-                        End::Return(fuser.stopped(&mut builder, out))
+                        End::Return(fuser.stopped(&mut builder, &layer, out))
                     }
                     (None, other) => other,
                 };

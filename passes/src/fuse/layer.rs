@@ -27,6 +27,8 @@ pub(super) struct Algebra {
     pub instance: Instance,
     pub part: PartKind,
     pub x: TypeKey,
+    /// `Stopped` holds what is left to do at the `handle`, and not its result.
+    pub defers: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -63,6 +65,10 @@ pub(super) struct Layer {
 impl Layer {
     pub fn takes_continuation(&self) -> bool {
         matches!(self.convention, Convention::Continuations)
+    }
+
+    pub fn deferring(&self) -> Option<Algebra> {
+        if let Role::Handler(algebra) = self.role { algebra.defers.then_some(algebra) } else { None }
     }
 
     /// How many parameters a copy takes before its own.
@@ -190,6 +196,9 @@ impl<'a> Fuser<'a> {
     pub(super) fn effects_under(&self, layer: &Layer, mut effects: Effects) -> Effects {
         match (&layer.convention, layer.role) {
             (Convention::Continuations, _) => return layer.rest.clone(),
+            (_, Role::Handler(algebra)) if algebra.defers => {
+                layer.effects.iter().for_each(|&effect| effects.leave_handler(effect))
+            }
             (_, Role::Handler(algebra)) => self.leave_handler(algebra.instance, &mut effects),
             (_, Role::Stacked(_, algebra)) => loop {
                 let mut wider = effects.clone();

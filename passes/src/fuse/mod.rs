@@ -6,6 +6,7 @@
 
 mod close;
 mod continuations;
+mod deferred;
 mod direct;
 mod effects;
 mod general;
@@ -21,6 +22,7 @@ use crate::elaborate::Elaborator;
 use crate::report::{Rewrite, Site, Stays};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::{Builder, Ctor, CtorOrigin, Effects, FuncId, Function, Text, TypeKey, Via};
+use effc_ir::diagnostic::{Diagnostic, Kind};
 use effc_ir::source::Span;
 use effc_ir::typed::{self, ClauseKind, OpId};
 use layer::{Layer, LayerId};
@@ -30,31 +32,42 @@ use std::rc::Rc;
 
 /// After this many sites have been found unbounded, one at a time, all take the general path.
 const MAX_ATTEMPTS: usize = 12;
-/// Copies may be this large in all, plus [`BUDGET_FACTOR`] times the size of the program.
-const BASE_BUDGET: usize = 150_000;
-const BUDGET_FACTOR: usize = 64;
+/// The statements that copies may have in all: this many, and more for each byte of the user's source.
+const BASE_BUDGET: usize = 60_000;
+const BUDGET_PER_BYTE: usize = 6;
 
 /// Gives a first-order program without effects.
-pub fn fuse<'a>(source: &'a typed::Program, options: &Options) -> (Elaborator<'a>, Vec<Site>) {
+pub fn fuse<'a>(source: &'a typed::Program, options: &Options) -> Result<(Elaborator<'a>, Vec<Site>), Diagnostic> {
     let all = (!options.fuse).then_some((Path::Stacked, Stays::Asked));
     let mut general = General { all, sites: FxHashMap::default() };
-    for attempt in 1.. {
+    let mut attempts = 0;
+    loop {
+        attempts += 1;
         let mut fuser = Fuser::new(crate::pipeline::elaborate_entries(source, options), general);
         let outcome = fuser.close();
         general = fuser.general;
         match outcome {
-            Ok(()) => return (fuser.elaborator, fuser.sites.into_values().collect()),
-            Err(GiveUp::Unbounded(sites)) if attempt < MAX_ATTEMPTS => {
+            Ok(()) => return Ok((fuser.elaborator, fuser.sites.into_values().collect())),
+            Err(GiveUp::Unbounded(sites)) if attempts < MAX_ATTEMPTS => {
                 let paths: Vec<_> = sites
                     .into_iter()
                     .map(|site| (site, general.path(site).map_or(Path::Stacked, |_| Path::Tree)))
                     .collect();
                 general.sites.extend(paths);
             }
+            Err(GiveUp::OverBudget(site)) if general.is_last_resort() => {
+                return Err(too_many_copies(site, fuser.budget));
+            }
             Err(_) => general.all = Some((Path::Tree, general.all.map_or(Stays::OverBudget, |all| all.1))),
         }
     }
-    unreachable!("fusion never gives up once every handler folds a tree")
+}
+
+fn too_many_copies(site: Span, budget: usize) -> Diagnostic {
+    let message = format!("the code for this program's handlers passes the limit of {budget} statements");
+    Diagnostic::new(Kind::Limit, site, message)
+        .note("a handler is compiled for each row and type that it is used at, even on the general path")
+        .note("give the functions that pass effects through many handlers closed rows, or use `--interpret`")
 }
 
 /// The two halves of the general path. A handler that cannot be stacked folds a tree.
@@ -86,7 +99,7 @@ impl General {
 
 enum GiveUp {
     Unbounded(Vec<Span>),
-    OverBudget,
+    OverBudget(Span),
 }
 
 type Attempt<T = ()> = Result<T, GiveUp>;
@@ -175,7 +188,12 @@ struct Fuser<'a> {
 
 impl<'a> Fuser<'a> {
     fn new(elaborator: Elaborator<'a>, general: General) -> Self {
-        let size: usize = elaborator.core.functions.values().map(Function::size).sum();
+        let files = elaborator.source.sources.files.values().filter(|file| !file.is_standard);
+        let mut budget = BASE_BUDGET + BUDGET_PER_BYTE * files.map(|file| file.text.len()).sum::<usize>();
+        if general.is_last_resort() {
+            // Every function that performs is copied once more, into frames.
+            budget = 2 * budget + 4 * elaborator.core.functions.values().map(Function::size).sum::<usize>();
+        }
         Fuser {
             elaborator,
             general,
@@ -189,7 +207,7 @@ impl<'a> Fuser<'a> {
             via_ids: FxHashMap::default(),
             ctors: FxHashMap::default(),
             sites: BTreeMap::new(),
-            budget: BASE_BUDGET + BUDGET_FACTOR * size,
+            budget,
             spent: 0,
             open: Vec::new(),
             first_reached: usize::MAX,

@@ -177,7 +177,9 @@ impl Fuser<'_> {
         is_demote: bool,
     ) -> Expr {
         if !at.layer.takes_continuation() {
-            return Expr::Call(self.direct_clause(at.id, at.algebra, kind, y), concat(&[at.context, args]));
+            let args = concat(&[at.context, args]);
+            let deferred = self.defer(builder, at.algebra, kind, &args);
+            return deferred.unwrap_or_else(|| Expr::Call(self.direct_clause(at.id, at.algebra, kind, y), args));
         }
         let mut args = concat(&[&at.context[..at.layer.context.len()], args]);
         if self.has_continuation(kind) && !is_demote {
@@ -195,7 +197,7 @@ impl Fuser<'_> {
 
     /// The `endo` layer for scopes that return `y`.
     fn endo_layer(&mut self, at: At, y: TypeKey) -> LayerId {
-        self.handler_layer(Algebra { part: PartKind::Endo, x: y, ..at.algebra }, &at.layer.rest)
+        self.handler_layer(Algebra { part: PartKind::Endo, x: y, defers: false, ..at.algebra }, &at.layer.rest)
     }
 
     /// |a, s| handle scope(a) with h.endo(s)

@@ -12,6 +12,7 @@ use std::rc::Rc;
 const INLINE_SIZE: usize = 24;
 /// One without effects can wait for the optimiser, which counts its calls.
 const PURE_INLINE_SIZE: usize = 8;
+const EFFECTS_PER_STATEMENT: usize = 24;
 const MAX_ROUNDS: usize = 8;
 
 impl Fuser<'_> {
@@ -58,10 +59,7 @@ impl Fuser<'_> {
             }
             _ => {}
         }
-        self.spent += self.function(func).size();
-        if self.spent > self.budget && !self.general.is_last_resort() {
-            return Err(GiveUp::OverBudget);
-        }
+        self.charge(func)?;
         simplify(&mut self.elaborator.core.functions[func]);
         for round in 1..=MAX_ROUNDS {
             let mut changed = self.resolve_closures(func)?;
@@ -95,6 +93,19 @@ impl Fuser<'_> {
             && !matches!(self.info[func].origin, Origin::Pinned)
             && !self.callees(func).contains(&func);
         Ok(())
+    }
+
+    /// A copy costs more in a long row, since each of its calls has effects to compare.
+    fn charge(&mut self, func: FuncId) -> Attempt {
+        let info = &self.info[func];
+        if info.stack.is_some() || matches!(info.origin, Origin::Special(..)) {
+            self.spent += self.function(func).size()
+                * (1 + info.effects.as_ref().map_or(0, |it| it.iter().count()) / EFFECTS_PER_STATEMENT);
+        }
+        match &info.stack {
+            Some(stack) if self.spent > self.budget => Err(GiveUp::OverBudget(stack.cause.site)),
+            _ => Ok(()),
+        }
     }
 
     fn prepare_callees(&mut self, func: FuncId) -> Attempt {
@@ -139,10 +150,12 @@ impl Fuser<'_> {
         let Handle { site, instance, input, .. } = *handle;
         let handler = self.handler(instance);
         let cause = Cause { site, body: handle.body.func };
-        let mut rest = self.effects(cause.body);
+        let inside = self.effects(cause.body);
+        let mut rest = inside.clone();
         self.leave_handler(instance, &mut rest);
         let part = if handler.base.is_some() { PartKind::Base } else { PartKind::Endo };
-        let algebra = Algebra { instance, part, x: input };
+        let mut algebra = Algebra { instance, part, x: input, defers: false };
+        algebra.defers = self.general.path(site).is_none() && self.is_worth_deferring(algebra, &inside);
         let layer = self.handler_layer(algebra, &rest);
         let strategy = match self.layers[layer].convention {
             Convention::Direct { may_stop: false, .. } => Strategy::Resumes,

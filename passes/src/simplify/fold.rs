@@ -1,6 +1,7 @@
 //! Primitives on constants, and their identities.
 
-use effc_ir::core::{Atom, Prim};
+use effc_ir::core::{Atom, Ctor, Prim, Scalar};
+use std::mem::discriminant;
 
 /// The value of a primitive, where it is one of the operands or a constant.
 pub fn fold(prim: Prim, args: &[Atom]) -> Option<Atom> {
@@ -39,4 +40,30 @@ fn fold_ints(prim: Prim, a: i64, b: i64) -> Option<Atom> {
         Prim::IntLess => return Some(Atom::bool(a < b)),
         _ => return None,
     }))
+}
+
+/// Whether a constant operand is of a kind that the primitive cannot take. Such code never runs: it comes from inlining
+/// a closure that flow analysis could not rule out.
+pub fn is_ill_typed(prim: Prim, args: &[Atom]) -> bool {
+    match (prim, prim.signature()) {
+        (_, Some((params, _))) => params.iter().zip(args).any(|(&scalar, &arg)| !may_be(arg, scalar)),
+        (Prim::Equal, _) => {
+            args.iter().all(|arg| arg.as_var().is_none()) && discriminant(&args[0]) != discriminant(&args[1])
+        }
+        (Prim::Show | Prim::ArrayEmpty, _) => false,
+        _ => {
+            args[0].as_var().is_none()
+                || matches!(prim, Prim::ArrayGet | Prim::ArraySet) && !may_be(args[1], Scalar::Int)
+        }
+    }
+}
+
+pub fn may_be(atom: Atom, scalar: Scalar) -> bool {
+    match atom {
+        Atom::Var(_) => true,
+        Atom::Int(_) => scalar == Scalar::Int,
+        Atom::Float(_) => scalar == Scalar::Float,
+        Atom::Str(_) => scalar == Scalar::Str,
+        Atom::Ctor(ctor) => scalar == Scalar::Bool && matches!(ctor, Ctor::FALSE | Ctor::TRUE),
+    }
 }

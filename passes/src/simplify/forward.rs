@@ -4,7 +4,7 @@
 //! keeps only the parameters that differ. A small block that would branch on what one predecessor knows is copied into
 //! that predecessor: this is case of case.
 
-use super::fold::fold;
+use super::fold::{fold, is_ill_typed, may_be};
 use super::history::{History, Run, Shown};
 use cranelift_entity::{EntityRef, SecondaryMap};
 use effc_ir::core::{Atom, Atoms, Block, BlockId, Ctor, End, Expr, Function, Scalar, Stmt, Text, Var};
@@ -185,7 +185,7 @@ impl<'a> Forward<'a> {
     fn write(&mut self, id: BlockId, mut path: Path) {
         let block = &self.old.blocks[id];
         for stmt in &block.stmts {
-            let value = self.write_stmt(stmt, &path);
+            let Some(value) = self.write_stmt(stmt, &path) else { return };
             self.define(stmt.var, value);
         }
         if self.blocks[id].is_copied {
@@ -199,6 +199,7 @@ impl<'a> Forward<'a> {
                 self.go_to(*target, args, path);
             }
             End::Match(subject, arms, default) => self.write_match(self.value(*subject), arms, *default, path),
+            End::Fail(message) if !may_be(self.value(*message), Scalar::Str) => {}
             other => {
                 let mut end = other.clone();
                 end.each_atom_mut(|atom| *atom = self.value(*atom));
@@ -207,13 +208,17 @@ impl<'a> Forward<'a> {
         }
     }
 
-    fn write_stmt(&mut self, stmt: &Stmt, path: &Path) -> Atom {
+    /// `None` if the statement cannot run.
+    fn write_stmt(&mut self, stmt: &Stmt, path: &Path) -> Option<Atom> {
         let mut expr = stmt.expr.clone();
         expr.each_atom_mut(|atom| *atom = self.value(*atom));
-        if let Expr::Prim(prim, args) = &expr
-            && let Some(value) = fold(*prim, args).or_else(|| self.history.computed(path.run, *prim, args))
-        {
-            return value;
+        if let Expr::Prim(prim, args) = &expr {
+            if is_ill_typed(*prim, args) {
+                return None;
+            }
+            if let Some(value) = fold(*prim, args).or_else(|| self.history.computed(path.run, *prim, args)) {
+                return Some(value);
+            }
         }
         let var = self.new.fresh();
         let mut value = var.into();
@@ -225,7 +230,7 @@ impl<'a> Forward<'a> {
             _ => {}
         }
         self.new.blocks[path.block].stmts.push(Stmt { var, expr });
-        value
+        Some(value)
     }
 
     /// The constructor and fields of a value, if it was built here or has been matched on the way.

@@ -9,13 +9,13 @@ mod tail;
 
 pub use splice::{Splice, append_blocks, inline_calls};
 
-use effc_ir::core::Function;
+use effc_ir::core::{BlockId, End, Function};
 
 /// Each round can expose more work, but rarely after this many.
 const MAX_ROUNDS: usize = 6;
 
 pub fn simplify(function: &mut Function) {
-    if function.size() == 1 {
+    if function.size() == 1 && !matches!(function.blocks[BlockId::ENTRY].end, End::Fail(_)) {
         return;
     }
     for _ in 0..MAX_ROUNDS {

@@ -93,7 +93,7 @@ pub fn measure(job: &Job, flags: &Bench, input: &mut Input, progress: impl Fn(u3
 fn run_once(job: &Job, flags: &Bench, fuse: bool, is_timed: bool, input: &mut Input, side: &mut Side) -> Outcome<u64> {
     let mut pipeline = Pipeline::new();
     let (mut program, _) = load(&mut pipeline, &job.source)?;
-    let fused = pipeline.fuse(&mut program, fuse, &[]);
+    let fused = pipeline.fuse(&mut program, fuse, &[])?;
     let built = pipeline.build(fused, &program, !is_timed)?;
     let mut output = Hash::default();
     input.position = 0;

@@ -1,0 +1,84 @@
+//! Clauses that never resume but do perform, such as one that throws again, run at their `handle` and not in place.
+//!
+//! Then the code under the handler performs nothing on its behalf, so a `handle` that recurs is hidden by the next
+//! one in, and the stack of layers is bounded. Only a forwarded scope could tell where the clause ran.
+
+use super::Fuser;
+use super::direct::resumption;
+use super::layer::{Algebra, apply, concat};
+use effc_ir::core::{Atom, Atoms, Builder, Effects, End, Expr, Thunk, TypeKey};
+use effc_ir::typed::ClauseKind;
+
+/// What a clause does besides computing.
+struct Conduct {
+    resumes: bool,
+    performs: bool,
+}
+
+impl Fuser<'_> {
+    /// `body` is what the handled computation performs.
+    pub(super) fn is_worth_deferring(&mut self, algebra: Algebra, body: &Effects) -> bool {
+        let source = self.elaborator.source;
+        if body.has_scoped()
+            || !self.handler(algebra.instance).is_direct
+            || self.elaborator.clause_effects(algebra.instance).is_empty()
+        {
+            return false;
+        }
+        let mut any_performs = false;
+        for clause in &self.part(algebra).clauses {
+            match clause.kind {
+                ClauseKind::Op(op) if source.ops[op].scopes.is_empty() => match self.conduct(algebra, clause.kind) {
+                    Conduct { resumes: true, performs: true } => return false,
+                    Conduct { performs, .. } => any_performs |= performs,
+                },
+                // The body has no scoped operation, so of the other clauses only `return` can run.
+                _ => {}
+            }
+        }
+        any_performs
+    }
+
+    fn conduct(&mut self, algebra: Algebra, kind: ClauseKind) -> Conduct {
+        let clause = self.clause(algebra, kind, TypeKey::OPAQUE);
+        let function = self.function(clause).clone();
+        let k = function.params().last().copied().filter(|_| self.has_continuation(kind));
+        let mut conduct = Conduct { resumes: false, performs: false };
+        for block in function.blocks.values() {
+            let resumes = resumption(&block.end, k).is_some();
+            conduct.resumes |= resumes;
+            let others = if resumes { block.stmts.len() } else { usize::MAX };
+            conduct.performs |= block.exprs().take(others).any(|expr| !self.effects_of(expr).is_empty());
+        }
+        conduct
+    }
+
+    /// op(v)  ==>  Stopped(|| h.op(s, v)),  if that clause waits for its `handle`
+    pub(super) fn defer(
+        &mut self,
+        builder: &mut Builder,
+        algebra: Algebra,
+        kind: ClauseKind,
+        args: &[Atom],
+    ) -> Option<Expr> {
+        if !algebra.defers || self.conduct(algebra, kind).resumes {
+            return None;
+        }
+        let unused_k = self.has_continuation(kind).then_some(Atom::UNIT);
+        let func = self.clause(algebra, kind, TypeKey::OPAQUE);
+        let later = builder.bind(Expr::Closure(Thunk { func, captures: concat(&[args, unused_k.as_slice()]) }));
+        Some(Expr::Ctor(self.stopped_ctor(), concat(&[&[later]])))
+    }
+
+    /// || out
+    pub(super) fn already_run(&mut self, builder: &mut Builder, out: Atom) -> Atom {
+        let mut identity = self.builder("stopped");
+        let value = identity.params(1)[0];
+        let func = self.add(identity.finish(End::Return(value)));
+        builder.bind(Expr::Closure(Thunk { func, captures: concat(&[&[out]]) }))
+    }
+
+    pub(super) fn run_deferred(&self, algebra: Algebra, later: Atom) -> End {
+        End::Tail(apply(later, Atoms::new(), self.elaborator.clause_effects(algebra.instance)))
+    }
+}
