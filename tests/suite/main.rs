@@ -21,6 +21,7 @@ mod files;
 mod manual;
 mod programs;
 mod run_time;
+mod stacks;
 mod standard;
 
 use libtest_mimic::{Arguments, Failed};
@@ -39,6 +40,7 @@ fn main() {
         run_time::trials(),
         embedding::trials(),
         counts::trials(),
+        stacks::trials(),
         standard::trials(),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()

@@ -88,3 +88,31 @@ impl Effects {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn performing(skip: Option<usize>) -> Effects {
+        let mut effects = Effects::default();
+        effects.add(EffectId::from_u32(0), false, skip);
+        effects
+    }
+
+    #[test]
+    fn a_handler_uses_up_a_mask_before_it_takes_the_operation() {
+        let mut effects = performing(Some(0));
+        effects.leave_mask(EffectId::from_u32(0));
+        effects.leave_handler(EffectId::from_u32(0));
+        assert_eq!(effects, performing(Some(0)));
+        effects.leave_handler(EffectId::from_u32(0));
+        assert!(effects.is_empty());
+    }
+
+    #[test]
+    fn no_number_of_handlers_takes_an_operation_that_may_pass_any() {
+        let mut effects = performing(Some(40));
+        (0..100).for_each(|_| effects.leave_handler(EffectId::from_u32(0)));
+        assert_eq!(effects, performing(None));
+    }
+}

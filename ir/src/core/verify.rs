@@ -69,3 +69,34 @@ fn verify_scopes(function: &Function, order: &[BlockId], dominators: &Dominators
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::core::{Atom, Builder, End, Prim, Program, Text};
+
+    fn complaint(write: impl FnOnce(&mut Builder) -> End) -> String {
+        let (mut program, mut builder) = (Program::default(), Builder::new(Text::EMPTY));
+        let end = write(&mut builder);
+        let func = program.functions.push(builder.finish(end));
+        program.verify(func, true).unwrap_err()
+    }
+
+    #[test]
+    fn a_value_of_one_arm_is_out_of_scope_in_the_other() {
+        let found = complaint(|builder| {
+            let condition = builder.params(1)[0];
+            let (yes, no) = builder.branch(condition);
+            builder.current = yes;
+            let value = builder.prim(Prim::CountOnes, &[Atom::Int(1)]);
+            builder.current = no;
+            End::Return(value)
+        });
+        assert!(found.contains("out of scope"), "{found}");
+    }
+
+    #[test]
+    fn a_jump_gives_each_parameter() {
+        let found = complaint(|builder| End::Jump(builder.block(1).0, Default::default()));
+        assert!(found.contains("gives b1 0 values"), "{found}");
+    }
+}

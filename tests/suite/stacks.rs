@@ -1,0 +1,53 @@
+//! Programs with more stacks of handlers than fusion can make copies for.
+
+use crate::Outcome;
+use crate::command::Folder;
+
+trials![too_many_stacks_take_the_general_path, too_many_rows_are_refused];
+
+/// Each level calls the next under one of two handlers, and each handler passes a changed answer on.
+fn too_many_stacks_take_the_general_path() -> Outcome {
+    let mut program = "effect Ask { op ask() -> Int }
+        handler answer() for Ask { base a => a { return(v) => v, ask(k) => k(1) } }
+        handler add(var n: Int) for Ask ! <Ask | e> { base a => a { return(v) => v, ask(k) => k(ask() + n, n + 1) } }
+        handler times(var n: Int) for Ask ! <Ask | e> { base a => a { return(v) => v, ask(k) => k(ask() * n, n + 1) } }
+        fn f20(n: Int) -> Int ! <Ask> { if n == 0 { ask() } else { ask() - f20(n - 1) * ask() } }
+        fn main(n: Int) -> Int { handle f0(n) with answer() }\n"
+        .to_owned();
+    for level in 0..20 {
+        let next = format!("handle f{}(n / 2 + 1) with", level + 1);
+        let body = format!(
+            "if n % 2 == 0 {{ {next} add(n) }} else if n % 3 == 0 {{ f{}(n) }} else {{ {next} times(2) }}",
+            level + 1
+        );
+        program += &format!(
+            "fn f{level}(n: Int) -> Int ! <Ask> {{ if n > 99999 {{ f{level}(n / 3) + 1 }} else {{ {body} }} }}\n"
+        );
+    }
+    let folder = Folder::with(&[("a.eir", &program)])?;
+    folder.effc("explain a.eir")?.mentions("too many")?;
+    let expected = folder.effc("run --interpret a.eir 12346")?;
+    let found = folder.effc("run --stats a.eir 12346")?;
+    found.prints(&expected.stdout)?.require(found.stat("handlers_left")? == 41, "every handler to be left").map(drop)
+}
+
+/// Each level adds one of two effects of its own to the row.
+fn too_many_rows_are_refused() -> Outcome {
+    let mut program =
+        "fn f30(n: Int, g: fn() -> Int ! e) -> Int ! e { g() }\nfn main(n: Int) -> Int { f0(n, || 1) }\n".to_owned();
+    for level in 0..30 {
+        let [even, odd] = ["A", "B"].map(|side| {
+            let name = format!("{side}{level}");
+            program += &format!("effect {name} {{ op op{name}() -> Int }}\n");
+            program +=
+                &format!("handler h{name}() for {name} {{ base a => a {{ return(v) => v, op{name}(k) => k(1) }} }}\n");
+            format!("handle f{}(n / 2, || op{name}() + mask[{name}] {{ g() }}) with h{name}()", level + 1)
+        });
+        program += &format!(
+            "fn f{level}(n: Int, g: fn() -> Int ! e) -> Int ! e {{ if n % 2 == 0 {{ {even} }} else {{ {odd} }} }}\n"
+        );
+    }
+    let folder = Folder::with(&[("a.eir", &program)])?;
+    folder.effc("run a.eir 5")?.exits(2)?.complains("passes the limit of")?;
+    folder.effc("run --interpret a.eir 5")?.prints("31\n").map(drop)
+}
