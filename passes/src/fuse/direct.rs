@@ -18,9 +18,13 @@ impl Layer {
         matches!(self.convention, Convention::Direct { may_stop: true, .. })
     }
 
+    pub(super) fn always_resumes(&self) -> bool {
+        !self.takes_continuation() && !self.may_stop()
+    }
+
     /// Whether a copy returns just what the original does.
     pub(super) fn returns_result_alone(&self) -> bool {
-        !self.takes_continuation() && !self.may_stop() && self.changed().is_empty()
+        self.always_resumes() && self.changed().is_empty()
     }
 }
 

@@ -4,8 +4,8 @@
 //! defines. `reflect` performs the nodes of a tree again, and the handler is fused into that. The result is the fold
 //! itself, as native code. A reified body performs nothing, so no handler outside needs a copy of it.
 
-use super::layer::{LayerId, concat};
-use super::operations::pure_apply;
+use super::layer::{LayerId, apply, concat};
+
 use super::{Attempt, Cause, Fuser, Glue, Origin};
 use effc_ir::core::{Atom, Atoms, Builder, Ctor, Effects, End, Expr, FuncId, Perform, Thunk, TypeKey};
 use effc_ir::typed::{ClauseKind, OpId};
@@ -124,4 +124,9 @@ impl Fuser<'_> {
         let func = self.add(builder.finish(End::Tail(Expr::Call(reflect, concat(&[&[tree]])))));
         Thunk { func, captures: concat(&[&[scope]]) }
     }
+}
+
+/// A reified computation performs nothing: it only returns its next node.
+fn pure_apply(closure: Atom, args: &[Atom]) -> Expr {
+    apply(closure, args.into(), Effects::default())
 }

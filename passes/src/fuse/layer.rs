@@ -141,9 +141,10 @@ impl<'a> Fuser<'a> {
     }
 
     pub(super) fn stacked_layer(&mut self, single: LayerId, algebra: Algebra) -> LayerId {
+        let changed = if self.layers[single].returns_result_alone() { smallvec![] } else { smallvec![0] };
         self.intern_layer(Key::Stacked(single), |fuser| Layer {
             role: Role::Stacked(single, Algebra { x: TypeKey::OPAQUE, ..algebra }),
-            convention: Convention::Direct { changed: smallvec![], may_stop: false },
+            convention: Convention::Direct { changed, may_stop: false },
             effects: fuser.layers[single].effects.clone(),
             context: vec![fuser.elaborator.core.intern("handlers")],
             state: smallvec![],

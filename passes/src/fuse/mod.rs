@@ -10,9 +10,11 @@ mod deferred;
 mod direct;
 mod effects;
 mod general;
+mod glue;
 mod layer;
 mod operations;
 mod prepare;
+mod scopes;
 mod specialise;
 mod spill;
 mod stacked;
@@ -152,7 +154,7 @@ struct Info {
     place: Option<usize>,
 }
 
-/// The small functions that join a handler's clauses to the copies under it.
+/// What tells apart the small functions that fusion writes itself.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Glue {
     Run(LayerId, TypeKey, FuncId),

@@ -1,11 +1,11 @@
 //! The equations of the fold, as rewrites of one expression under one layer.
 
-use super::layer::{Algebra, Layer, LayerId, Role, apply, concat};
+use super::glue::{abstracted, state_last, without};
+use super::layer::{Algebra, Layer, LayerId, Role, concat};
 use super::prepare::tail;
 use super::{Attempt, Cause, Fuser, Glue};
-use crate::elaborate::PartKind;
 use crate::report::Rewrite;
-use effc_ir::core::{Atom, Atoms, Builder, Effects, End, Expr, FuncId, Perform, Prim, Thunk, TypeKey};
+use effc_ir::core::{Atom, Builder, Expr, Perform, Prim, Thunk, TypeKey};
 use effc_ir::typed::ClauseKind;
 
 pub(super) enum Step {
@@ -17,12 +17,12 @@ pub(super) enum Step {
 
 /// Where an expression stands: under which layer, with what context, and for which `handle`.
 #[derive(Clone, Copy)]
-struct At<'c> {
-    id: LayerId,
-    layer: &'c Layer,
-    algebra: Algebra,
-    context: &'c [Atom],
-    cause: Cause,
+pub(super) struct At<'c> {
+    pub id: LayerId,
+    pub layer: &'c Layer,
+    pub algebra: Algebra,
+    pub context: &'c [Atom],
+    pub cause: Cause,
 }
 
 impl Fuser<'_> {
@@ -66,7 +66,7 @@ impl Fuser<'_> {
     }
 
     /// A mask makes an operation of its effect pass one more handler by, and a handler that it passes uses one up.
-    fn renumber(&mut self, builder: &mut Builder, id: LayerId, perform: &mut Perform, cause: Cause) {
+    pub(super) fn renumber(&mut self, builder: &mut Builder, id: LayerId, perform: &mut Perform, cause: Cause) {
         if self.layers[id].effects.contains(&perform.effect) {
             let change = if matches!(self.layers[id].role, Role::Mask(_)) { 1 } else { -1 };
             perform.skip = match perform.skip {
@@ -167,7 +167,7 @@ impl Fuser<'_> {
         Ok(self.call_clause(builder, at, ClauseKind::Op(perform.op), y, &args, is_scoped && handler.level.is_some()))
     }
 
-    fn call_clause(
+    pub(super) fn call_clause(
         &mut self,
         builder: &mut Builder,
         at: At,
@@ -194,162 +194,4 @@ impl Fuser<'_> {
         }
         Expr::Call(self.clause(at.algebra, kind, y), args)
     }
-
-    /// The `endo` layer for scopes that return `y`.
-    fn endo_layer(&mut self, at: At, y: TypeKey) -> LayerId {
-        self.handler_layer(Algebra { part: PartKind::Endo, x: y, defers: false, ..at.algebra }, &at.layer.rest)
-    }
-
-    /// |a, s| handle scope(a) with h.endo(s)
-    fn handled_scope(&mut self, at: At, scope: &Thunk, y: TypeKey) -> Attempt<Thunk> {
-        let endo = self.endo_layer(at, y);
-        let run = self.run(endo, y, scope.func, at.cause)?;
-        let params = &at.context[..self.layers[endo].context.len()];
-        let mut builder = Builder::new(self.function(scope.func).name);
-        let (context, args) = state_last(&mut builder, params.len(), &at.layer.state, self.arity(scope.func));
-        let func = self.add(builder.finish(End::Tail(Expr::Call(run, concat(&[&context, &args])))));
-        Ok(Thunk { func, captures: concat(&[&without(params, &at.layer.state), &scope.captures]) })
-    }
-
-    /// |a| scope[h](level + 1, |y| h.promote(level, || k(y)), a)
-    fn demoted_scope(&mut self, builder: &mut Builder, at: At, scope: &Thunk, y: TypeKey) -> Attempt<Thunk> {
-        let level = at.layer.context.len() - 1;
-        let mut rest = self.builder("rest");
-        let (context, value) = (rest.params(at.context.len()), rest.params(1)[0]);
-        self.finish(&mut rest, at.layer, &context, value);
-        let rest = self.add(rest.function);
-
-        let mut promote = self.builder("promote");
-        let k = promote.params(1)[0];
-        let mut context = at.layer.context_params(&mut promote);
-        let value = promote.params(1)[0];
-        context[level] = promote.prim(Prim::Subtract, &[context[level], Atom::Int(1)]);
-        let rest = promote.bind(Expr::Closure(Thunk { func: rest, captures: concat(&[&context, &[k, value]]) }));
-        let clause = self.clause(at.algebra, ClauseKind::Promote, y);
-        let promote = self.add(promote.finish(End::Tail(Expr::Call(clause, concat(&[&context, &[rest]])))));
-
-        let mut inside: Atoms = at.context.into();
-        inside[level] = builder.prim(Prim::Add, &[inside[level], Atom::Int(1)]);
-        inside[level + 1] =
-            builder.bind(Expr::Closure(Thunk { func: promote, captures: at.context[level + 1..].into() }));
-        Ok(Thunk { func: self.under(at.id, scope.func, at.cause)?, captures: concat(&[&inside, &scope.captures]) })
-    }
-
-    /// handle { let x = other(v, scopes); rest } with h(s)
-    ///   ==>  h.forward(|s| other(v, |a| handle scope(a) with h.endo(s), ..), |x, s| handle rest with h(s))
-    fn forward(&mut self, builder: &mut Builder, at: At, mut perform: Perform) -> Attempt<Expr> {
-        if !at.layer.takes_continuation() && !at.layer.has_forward {
-            return self.derived_forward(builder, at.id, at.context, perform, at.cause);
-        }
-        if !at.layer.has_forward {
-            // Types keep scoped operations away from such a handler: only an imprecise analysis gets here.
-            let never = self.builder("never").function;
-            return Ok(Expr::Call(self.add(never), Atoms::new()));
-        }
-        self.count(at.cause, Rewrite::WrittenForward);
-        self.renumber(builder, at.id, &mut perform, at.cause);
-        let y = perform.result;
-        let endo = self.endo_layer(at, y);
-        let params = &at.context[..self.layers[endo].context.len()];
-        let mut body = self.builder("forwarded");
-        let (mut perform, operands) = abstracted(&mut body, perform);
-        let (context, _) = state_last(&mut body, params.len(), &at.layer.state, 0);
-        for scope in &mut perform.scopes {
-            *scope = Thunk {
-                func: self.run(endo, y, scope.func, at.cause)?,
-                captures: concat(&[&context, &scope.captures]),
-            };
-        }
-        perform.result = self.elaborator.derived_key(2 * at.algebra.instance.as_u32(), &[y]);
-        let func = self.add(body.finish(End::Tail(Expr::Op(Box::new(perform)))));
-        let body = builder
-            .bind(Expr::Closure(Thunk { func, captures: concat(&[&operands, &without(params, &at.layer.state)]) }));
-        Ok(self.call_clause(builder, at, ClauseKind::Forward, y, &[body], false))
-    }
-
-    /// handle other(v, scopes) with h(s)  ==>  other(v, |a| scope[h](s, a), ..)
-    ///
-    /// Each scope ends as `Done` or `Stopped`, just as a call under `h` does.
-    fn derived_forward(
-        &mut self,
-        builder: &mut Builder,
-        id: LayerId,
-        context: &[Atom],
-        mut perform: Perform,
-        cause: Cause,
-    ) -> Attempt<Expr> {
-        self.count(cause, Rewrite::DerivedForward);
-        self.renumber(builder, id, &mut perform, cause);
-        for scope in &mut perform.scopes {
-            *scope = Thunk { func: self.under(id, scope.func, cause)?, captures: concat(&[context, &scope.captures]) };
-        }
-        if !self.layers[id].returns_result_alone() {
-            perform.result = self.elaborator.derived_key(2 * id.as_u32() + 1, &[perform.result]);
-        }
-        Ok(Expr::Op(Box::new(perform)))
-    }
-
-    /// A whole handler around `func`, which returns `x`: the copy, then the `return` clause.
-    pub(super) fn run(&mut self, id: LayerId, x: TypeKey, func: FuncId, cause: Cause) -> Attempt<FuncId> {
-        let layer = self.layers[id].clone();
-        let Role::Handler(algebra) = layer.role else { unreachable!("only a handler has a return clause") };
-        let copy = self.under(id, func, cause)?;
-        let clause = self.clause(Algebra { x, ..algebra }, ClauseKind::Return, TypeKey::OPAQUE);
-        let run = self.memoised(Glue::Run(id, x, func), |fuser| {
-            let mut builder = Builder::new(fuser.function(func).name);
-            let mut context = layer.context_params(&mut builder);
-            let args = builder.params(fuser.arity(func));
-            if layer.takes_continuation() {
-                let frame = fuser.return_frame(id, clause);
-                let k = builder.bind(Expr::Closure(Thunk { func: frame, captures: Atoms::new() }));
-                return builder.finish(End::Tail(Expr::Call(copy, concat(&[&context, &[k], &args]))));
-            }
-            let outcome = builder.bind(Expr::Call(copy, concat(&[&context, &args])));
-            let value = fuser.open(&mut builder, &layer, &mut context, outcome, true);
-            builder.finish(End::Tail(Expr::Call(clause, concat(&[&context, &[value]]))))
-        });
-        self.info[run].stack = self.info[copy].stack.clone();
-        Ok(run)
-    }
-
-    fn return_frame(&mut self, id: LayerId, clause: FuncId) -> FuncId {
-        let frame = self.memoised(Glue::ReturnFrame(id), |fuser| {
-            let mut builder = fuser.builder("finish");
-            let args = builder.params(fuser.arity(clause));
-            builder.finish(End::Tail(Expr::Call(clause, args)))
-        });
-        self.info[frame].origin = super::Origin::Frame;
-        frame
-    }
-}
-
-/// Adds parameters for a context of `width` atoms but its `state`, then `between` more, then the state. Gives the
-/// context in its own order, and those between.
-fn state_last(builder: &mut Builder, width: usize, state: &[usize], between: usize) -> (Atoms, Atoms) {
-    let mut context: Atoms =
-        (0..width).map(|at| if state.contains(&at) { Atom::UNIT } else { builder.params(1)[0] }).collect();
-    let between = builder.params(between);
-    state.iter().for_each(|&at| context[at] = builder.params(1)[0]);
-    (context, between)
-}
-
-fn without(context: &[Atom], state: &[usize]) -> Atoms {
-    context.iter().enumerate().filter(|(at, _)| !state.contains(at)).map(|it| *it.1).collect()
-}
-
-/// Moves an operation into the function of `builder`: its variables become parameters, and are given as arguments.
-fn abstracted(builder: &mut Builder, perform: Perform) -> (Perform, Atoms) {
-    let mut expr = Expr::Op(Box::new(perform));
-    let mut operands = Atoms::new();
-    expr.each_atom_mut(|atom| {
-        if atom.as_var().is_some() {
-            operands.push(std::mem::replace(atom, builder.params(1)[0]));
-        }
-    });
-    let Expr::Op(perform) = expr else { unreachable!("only atoms have changed") };
-    (*perform, operands)
-}
-
-pub(super) fn pure_apply(closure: Atom, args: &[Atom]) -> Expr {
-    apply(closure, args.into(), Effects::default())
 }

@@ -168,7 +168,7 @@ impl Fuser<'_> {
         let args = concat(&[&handle.args, level.as_slice(), &handle.body.captures]);
         let run = match self.general.path(site) {
             None => self.run(layer, input, cause.body, cause)?,
-            Some(Path::Stacked) if self.can_stack(layer) => self.stack(layer, algebra, cause)?,
+            Some(Path::Stacked) if self.can_stack(layer, stays) => self.stack(layer, algebra, cause)?,
             Some(_) => {
                 self.general.sites.insert(site, Path::Tree);
                 self.fold_at_run_time(cause, input, |fuser, tree| fuser.run(layer, input, tree, cause))?

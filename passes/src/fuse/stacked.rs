@@ -1,19 +1,22 @@
-//! The cheap half of the general path, for a handler that always resumes at once and changes no state.
+//! The cheap half of the general path, for a handler that always resumes at once.
 //!
 //! However many of them nest, they are one layer, whose context is the list of their arguments. A `handle` pushes on
 //! that list, and an operation walks it and runs a clause in place.
 
 use super::layer::{Algebra, LayerId, concat};
 use super::{Attempt, Cause, Fuser, Glue, Origin};
-use effc_ir::core::{Atom, Builder, Ctor, End, Expr, FuncId, Perform, Prim, TypeKey};
+use crate::report::Stays;
+use effc_ir::core::{Atom, Atoms, Builder, Ctor, End, Expr, FuncId, Perform, Prim, TypeKey};
 use effc_ir::typed::ClauseKind;
 
 impl Fuser<'_> {
-    /// `single` is the layer of one handler.
-    pub(super) fn can_stack(&self, single: LayerId) -> bool {
+    /// `single` is the layer of one handler. One with state is stacked only where it recurs: the optimiser would take a
+    /// list of known length apart, and `--no-fuse` would measure fused code.
+    pub(super) fn can_stack(&self, single: LayerId, stays: Option<Stays>) -> bool {
         let (layer, source) = (&self.layers[single], self.elaborator.source);
         let mut ops = layer.effects.iter().flat_map(|&effect| &source.effects[effect].ops);
-        layer.returns_result_alone() && !layer.has_forward && ops.all(|&op| source.ops[op].scopes.is_empty())
+        let resumes = layer.returns_result_alone() || layer.always_resumes() && stays == Some(Stays::Unbounded);
+        resumes && !layer.has_forward && ops.all(|&op| source.ops[op].scopes.is_empty())
     }
 
     /// The end of the list, and a handler's arguments with the rest of the list.
@@ -30,20 +33,27 @@ impl Fuser<'_> {
         let clause = self.clause(algebra, ClauseKind::Return, TypeKey::OPAQUE);
         let clause = self.under(id, clause, cause)?;
         let (bottom, handler) = self.list_ctors(single);
+        let layer = self.layers[id].clone();
         let push = self.memoised(Glue::General(body, clause), |fuser| {
             let mut builder = Builder::new(fuser.function(body).name);
             let list = builder.params(1);
             let context = fuser.layers[single].context_params(&mut builder);
             let args = builder.params(fuser.arity(cause.body));
-            let longer = builder.ctor(handler, &concat(&[&context, &list]));
-            let result = builder.bind(Expr::Call(body, concat(&[&[longer], &args])));
-            builder.finish(End::Tail(Expr::Call(clause, concat(&[&list, &context, &[result]]))))
+            let mut longer = concat(&[&[builder.ctor(handler, &concat(&[&context, &list]))]]);
+            let outcome = builder.bind(Expr::Call(body, concat(&[&longer, &args])));
+            let result = fuser.open(&mut builder, &layer, &mut longer, outcome, false);
+            let fields = builder.unpack(longer[0], handler, context.len() + 1);
+            let (context, list) = fields.split_at(context.len());
+            builder.finish(End::Tail(Expr::Call(clause, concat(&[list, context, &[result]]))))
         });
         self.info[push].stack = self.info[body].stack.clone();
         let first = self.memoised(Glue::General(push, push), |fuser| {
             let mut builder = Builder::new(fuser.function(push).name);
             let args = builder.params(fuser.arity(push) - 1);
-            builder.finish(End::Tail(Expr::Call(push, concat(&[&[Atom::Ctor(bottom)], &args]))))
+            let mut list = concat(&[&[Atom::Ctor(bottom)]]);
+            let outcome = builder.bind(Expr::Call(push, concat(&[&list, &args])));
+            let result = fuser.open(&mut builder, &layer, &mut list, outcome, false);
+            builder.finish(End::Return(result))
         });
         // Under the same layer, the list goes on instead of starting anew. That is what bounds the copies.
         self.copies.insert((id, first), push);
@@ -77,7 +87,10 @@ impl Fuser<'_> {
         let (at_handler, fields) = builder.block(self.layers[single].context.len() + 1);
         builder.end(End::Match(list, vec![(bottom, at_end), (handler, at_handler)], None));
         let outside = Perform { skip, values: values.clone(), ..perform.clone() };
-        builder.function.blocks[at_end].end = End::Tail(Expr::Op(Box::new(outside)));
+        let (layer, one) = (self.layers[id].clone(), self.layers[single].clone());
+        builder.current = at_end;
+        let answer = builder.bind(Expr::Op(Box::new(outside)));
+        self.finish(&mut builder, &layer, &[list], answer);
 
         builder.current = at_handler;
         let (context, rest) = fields.split_at(fields.len() - 1);
@@ -85,13 +98,25 @@ impl Fuser<'_> {
         let (own, masked) = builder.branch(is_own);
         let clause = self.direct_clause(single, algebra, ClauseKind::Op(perform.op), TypeKey::OPAQUE);
         let clause = self.under(id, clause, cause)?;
-        builder.function.blocks[own].end = End::Tail(Expr::Call(clause, concat(&[rest, context, &values])));
+        // Both the rest of the list and this handler's state may have changed.
+        let rebuild = |fuser: &mut Self, builder: &mut Builder, call: Expr, is_clause: bool| {
+            let (mut context, mut rest) = (Atoms::from(context), Atoms::from(rest));
+            let outcome = builder.bind(call);
+            let mut answer = fuser.open(builder, &layer, &mut rest, outcome, false);
+            if is_clause {
+                answer = fuser.open(builder, &one, &mut context, answer, false);
+            }
+            let list = builder.ctor(handler, &concat(&[&context, &rest]));
+            fuser.finish(builder, &layer, &[list], answer);
+        };
+        builder.current = own;
+        rebuild(self, &mut builder, Expr::Call(clause, concat(&[rest, context, &values])), true);
         if known_skip != Some(0) {
             builder.current = masked;
             let fewer = builder.prim(Prim::Subtract, &[skip, Atom::Int(1)]);
             let next = Perform { skip: known_skip.map_or(fewer, |skip| Atom::Int(skip - 1)), ..perform.clone() };
             let next = self.walk(id, single, algebra, &next, cause)?;
-            builder.end(End::Tail(Expr::Call(next, concat(&[rest, &[fewer], &values]))));
+            rebuild(self, &mut builder, Expr::Call(next, concat(&[rest, &[fewer], &values])), false);
         }
         self.set_body(walk, builder.function);
         Ok(walk)

@@ -5,6 +5,7 @@ use crate::simplify::{append_blocks, simplify};
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{Atom, Atoms, BlockId, Builder, Ctor, End, Expr, FuncId, Function, Program, Var};
 use rustc_hash::FxHashMap;
+use std::collections::hash_map::Entry;
 
 /// What the copies of one function may add up to, and those of the whole program beyond its own size.
 const MAX_GROWTH: usize = 500;
@@ -43,22 +44,25 @@ pub fn specialise_calls(program: &mut Program) {
                 Atom::Var(var) if !is_kept_whole && built.contains_key(&var) => built[&var].clone(),
                 _ => continue,
             };
-            if !copies.contains_key(&(*callee, ctor)) {
-                let size = program.functions[*callee].size();
-                if growth[*callee] + size > MAX_GROWTH || size > budget {
-                    continue;
+            let copy = match copies.entry((*callee, ctor)) {
+                Entry::Occupied(known) => *known.get(),
+                Entry::Vacant(slot) => {
+                    let size = program.functions[*callee].size();
+                    if growth[*callee] + size > MAX_GROWTH || size > budget {
+                        continue;
+                    }
+                    let copy = specialised(&program.functions[*callee], index, ctor, fields.len());
+                    growth[*callee] += copy.size();
+                    budget = budget.saturating_sub(size);
+                    let copy = program.functions.push(copy);
+                    tested[copy] = first_tested(&program.functions[copy]);
+                    pending.push(copy);
+                    *slot.insert(copy)
                 }
-                let copy = specialised(&program.functions[*callee], index, ctor, fields.len());
-                growth[*callee] += copy.size();
-                budget = budget.saturating_sub(size);
-                let copy = program.functions.push(copy);
-                tested[copy] = first_tested(&program.functions[copy]);
-                copies.insert((*callee, ctor), copy);
-                pending.push(copy);
-            }
+            };
             args.remove(index);
             args.insert_many(index, fields);
-            *callee = copies[&(*callee, ctor)];
+            *callee = copy;
             changed = true;
         }
         if changed {

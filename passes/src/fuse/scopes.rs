@@ -1,0 +1,106 @@
+//! The equations of the fold for scopes: how each kind of algebra gets its own, and how it forwards another's.
+
+use super::glue::{abstracted, state_last, without};
+use super::layer::{Algebra, LayerId, concat};
+use super::operations::At;
+use super::{Attempt, Cause, Fuser};
+use crate::elaborate::PartKind;
+use crate::report::Rewrite;
+use effc_ir::core::{Atom, Atoms, Builder, End, Expr, Perform, Prim, Thunk, TypeKey};
+use effc_ir::typed::ClauseKind;
+
+impl Fuser<'_> {
+    /// The `endo` layer for scopes that return `y`.
+    fn endo_layer(&mut self, at: At, y: TypeKey) -> LayerId {
+        self.handler_layer(Algebra { part: PartKind::Endo, x: y, defers: false, ..at.algebra }, &at.layer.rest)
+    }
+
+    /// |a, s| handle scope(a) with h.endo(s)
+    pub(super) fn handled_scope(&mut self, at: At, scope: &Thunk, y: TypeKey) -> Attempt<Thunk> {
+        let endo = self.endo_layer(at, y);
+        let run = self.run(endo, y, scope.func, at.cause)?;
+        let params = &at.context[..self.layers[endo].context.len()];
+        let mut builder = Builder::new(self.function(scope.func).name);
+        let (context, args) = state_last(&mut builder, params.len(), &at.layer.state, self.arity(scope.func));
+        let func = self.add(builder.finish(End::Tail(Expr::Call(run, concat(&[&context, &args])))));
+        Ok(Thunk { func, captures: concat(&[&without(params, &at.layer.state), &scope.captures]) })
+    }
+
+    /// |a| scope[h](level + 1, |y| h.promote(level, || k(y)), a)
+    pub(super) fn demoted_scope(&mut self, builder: &mut Builder, at: At, scope: &Thunk, y: TypeKey) -> Attempt<Thunk> {
+        let level = at.layer.context.len() - 1;
+        let mut rest = self.builder("rest");
+        let (context, value) = (rest.params(at.context.len()), rest.params(1)[0]);
+        self.finish(&mut rest, at.layer, &context, value);
+        let rest = self.add(rest.function);
+
+        let mut promote = self.builder("promote");
+        let k = promote.params(1)[0];
+        let mut context = at.layer.context_params(&mut promote);
+        let value = promote.params(1)[0];
+        context[level] = promote.prim(Prim::Subtract, &[context[level], Atom::Int(1)]);
+        let rest = promote.bind(Expr::Closure(Thunk { func: rest, captures: concat(&[&context, &[k, value]]) }));
+        let clause = self.clause(at.algebra, ClauseKind::Promote, y);
+        let promote = self.add(promote.finish(End::Tail(Expr::Call(clause, concat(&[&context, &[rest]])))));
+
+        let mut inside: Atoms = at.context.into();
+        inside[level] = builder.prim(Prim::Add, &[inside[level], Atom::Int(1)]);
+        inside[level + 1] =
+            builder.bind(Expr::Closure(Thunk { func: promote, captures: at.context[level + 1..].into() }));
+        Ok(Thunk { func: self.under(at.id, scope.func, at.cause)?, captures: concat(&[&inside, &scope.captures]) })
+    }
+
+    /// handle { let x = other(v, scopes); rest } with h(s)
+    ///   ==>  h.forward(|s| other(v, |a| handle scope(a) with h.endo(s), ..), |x, s| handle rest with h(s))
+    pub(super) fn forward(&mut self, builder: &mut Builder, at: At, mut perform: Perform) -> Attempt<Expr> {
+        if !at.layer.takes_continuation() && !at.layer.has_forward {
+            return self.derived_forward(builder, at.id, at.context, perform, at.cause);
+        }
+        if !at.layer.has_forward {
+            // Types keep scoped operations away from such a handler: only an imprecise analysis gets here.
+            let never = self.builder("never").function;
+            return Ok(Expr::Call(self.add(never), Atoms::new()));
+        }
+        self.count(at.cause, Rewrite::WrittenForward);
+        self.renumber(builder, at.id, &mut perform, at.cause);
+        let y = perform.result;
+        let endo = self.endo_layer(at, y);
+        let params = &at.context[..self.layers[endo].context.len()];
+        let mut body = self.builder("forwarded");
+        let (mut perform, operands) = abstracted(&mut body, perform);
+        let (context, _) = state_last(&mut body, params.len(), &at.layer.state, 0);
+        for scope in &mut perform.scopes {
+            *scope = Thunk {
+                func: self.run(endo, y, scope.func, at.cause)?,
+                captures: concat(&[&context, &scope.captures]),
+            };
+        }
+        perform.result = self.elaborator.derived_key(2 * at.algebra.instance.as_u32(), &[y]);
+        let func = self.add(body.finish(End::Tail(Expr::Op(Box::new(perform)))));
+        let body = builder
+            .bind(Expr::Closure(Thunk { func, captures: concat(&[&operands, &without(params, &at.layer.state)]) }));
+        Ok(self.call_clause(builder, at, ClauseKind::Forward, y, &[body], false))
+    }
+
+    /// handle other(v, scopes) with h(s)  ==>  other(v, |a| scope[h](s, a), ..)
+    ///
+    /// Each scope ends as `Done` or `Stopped`, just as a call under `h` does.
+    pub(super) fn derived_forward(
+        &mut self,
+        builder: &mut Builder,
+        id: LayerId,
+        context: &[Atom],
+        mut perform: Perform,
+        cause: Cause,
+    ) -> Attempt<Expr> {
+        self.count(cause, Rewrite::DerivedForward);
+        self.renumber(builder, id, &mut perform, cause);
+        for scope in &mut perform.scopes {
+            *scope = Thunk { func: self.under(id, scope.func, cause)?, captures: concat(&[context, &scope.captures]) };
+        }
+        if !self.layers[id].returns_result_alone() {
+            perform.result = self.elaborator.derived_key(2 * id.as_u32() + 1, &[perform.result]);
+        }
+        Ok(Expr::Op(Box::new(perform)))
+    }
+}
