@@ -2,8 +2,12 @@
 
 use super::body::{Binding, Body, Exits, Sink};
 use super::copies::Item;
+use crate::generate::call;
 use effc_ir::core::{self, Atom, Atoms, Instance};
 use effc_ir::typed::{BinaryOp, Expr, ExprKind, Literal, Pattern, Stmt, UnaryOp};
+
+/// A longer list is built backwards and then reversed, since many values alive at once slow every later stage.
+const MAX_LIVE_ITEMS: usize = 64;
 
 impl<'a> Body<'_, 'a> {
     pub fn value(&mut self, expr: &'a Expr) -> Option<Atom> {
@@ -47,12 +51,16 @@ impl<'a> Body<'_, 'a> {
 
     fn list(&mut self, items: &'a [Expr], tail: Option<&'a Expr>) -> Option<Atom> {
         let prelude = self.elaborator.source.prelude;
-        let items = self.values(items)?;
-        let tail = match tail {
-            Some(tail) => self.value(tail)?,
-            None => Atom::Ctor(self.elaborator.ctor(prelude.nil)),
-        };
-        let cons = self.elaborator.ctor(prelude.cons);
+        let (nil, cons) = (Atom::Ctor(self.elaborator.ctor(prelude.nil)), self.elaborator.ctor(prelude.cons));
+        if items.len() > MAX_LIVE_ITEMS && !items.iter().all(is_constant) {
+            let reversed = items.iter().try_fold(nil, |rest, item| {
+                let item = self.value(item)?;
+                Some(self.code.ctor(cons, &[item, rest]))
+            })?;
+            let tail = tail.map_or(Some(nil), |tail| self.value(tail))?;
+            return Some(self.code.bind(call(self.elaborator.reverse_onto(), &[reversed, tail])));
+        }
+        let (items, tail) = (self.values(items)?, tail.map_or(Some(nil), |tail| self.value(tail))?);
         Some(items.iter().rfold(tail, |rest, &item| self.code.ctor(cons, &[item, rest])))
     }
 
@@ -164,6 +172,17 @@ impl<'a> Body<'_, 'a> {
             self.code.current = block;
             self.give(value, sink);
         }
+    }
+}
+
+fn is_constant(expr: &Expr) -> bool {
+    match &expr.kind {
+        ExprKind::Literal(_) => true,
+        ExprKind::Unary(_, operand) => is_constant(operand),
+        ExprKind::Ctor(_, fields) | ExprKind::Tuple(fields) | ExprKind::List(fields, None) => {
+            fields.iter().all(is_constant)
+        }
+        _ => false,
     }
 }
 

@@ -148,9 +148,15 @@ impl Elaborator<'_> {
     fn receive_list(&mut self, code: &mut Builder, item: TypeKey) -> End {
         let (nil, cons) = (Atom::Ctor(self.ctor(self.source.prelude.nil)), self.ctor(self.source.prelude.cons));
         let items = self.receive_items(item, |code, rest, value| code.ctor(cons, &[value, rest]));
-        let reverse = self.fold_list("reverse", |_, code, rest, value| code.ctor(cons, &[value, rest]));
+        let reverse = self.reverse_onto();
         let length = code.prim(Prim::ReceiveInt, &[]);
         End::Tail(call(reverse, &[code.bind(call(items, &[length, nil])), nil]))
+    }
+
+    /// A new function of a list and a tail, which puts the list's items in front of the tail, last first.
+    pub(super) fn reverse_onto(&mut self) -> FuncId {
+        let cons = self.ctor(self.source.prelude.cons);
+        self.fold_list("reverse_onto", |_, code, rest, value| code.ctor(cons, &[value, rest]))
     }
 
     /// A function of a count and an accumulator, which receives that many items.
