@@ -42,8 +42,10 @@ pub fn handler(program: &Program, handler: &Handler) -> String {
         .flat_map(|part| &part.clauses)
         .map(|it| &it.body)
         .collect();
+    let mut param_names = Vec::new();
     let params = list(params, |(local, is_state)| {
-        let name = printer.bind(local, &bodies);
+        let name = printer.bind_apart_from(local, &bodies, &param_names);
+        param_names.push(name.clone());
         format!("{}{name}: {}", if is_state { "var " } else { "" }, printer.ty(&handler.locals[local].ty))
     });
     let is_any_row = handler.row.labels.is_empty() && handler.row.tail.is_some();
@@ -144,6 +146,10 @@ impl<'a> Printer<'a> {
 
     /// Names a variable so that it hides nothing that `scope` uses.
     fn bind(&mut self, local: LocalId, scope: &[&Expr]) -> String {
+        self.bind_apart_from(local, scope, &[])
+    }
+
+    fn bind_apart_from(&mut self, local: LocalId, scope: &[&Expr], siblings: &[String]) -> String {
         let is_taken = |name: &str| {
             let mut is_named = |node: &Expr| match &node.kind {
                 ExprKind::Local(other) => *other != local && self.names.get(other).is_some_and(|other| other == name),
@@ -152,7 +158,7 @@ impl<'a> Printer<'a> {
                 ExprKind::Builtin(builtin) => builtin.name() == name,
                 _ => false,
             };
-            scope.iter().any(|expr| any(expr, &mut is_named))
+            siblings.iter().any(|sibling| sibling == name) || scope.iter().any(|expr| any(expr, &mut is_named))
         };
         let name = unused_name(&self.locals[local].name, is_taken);
         self.names.insert(local, name.clone());

@@ -339,3 +339,9 @@ fn a_stream_consumer_that_stops_early_or_uses_helpers_is_direct() {
     assert!(fuses(items, "total(@, 0)", STREAM, &["total"]).last_derived().is_direct);
     assert!(fuses(items, "all_below(@, 3)", STREAM, &["all_below"]).last_derived().is_direct);
 }
+
+#[test]
+fn parameters_of_one_name_print_apart() {
+    let run = fuses("", "let n = 1 + 1; fold(map(@, |v| v + n), 0, |a, _| a + n)", SOLUTIONS, &["map", "fold"]);
+    assert_has(&run, &["(n: Int, n2: Int, var start: Int)"]);
+}
