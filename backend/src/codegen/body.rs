@@ -3,12 +3,13 @@
 use super::emitter::{Emitter, Values, signature};
 use super::flow::Flow;
 use super::heat::StateHeat;
+use super::spills;
 use crate::runtime::layout::{self, KIND, PILE_GAP, PILE_LIMIT, STACK_LIMIT};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::Ieee64;
 use cranelift_codegen::ir::types::{F64, I32, I64};
-use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, Signature, Type, Value};
+use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, Signature, StackSlot, Type, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_entity::{EntityRef, SecondaryMap};
 use effc_ir::machine::{Class, FuncId, Function, Kept, Op, Operand, StateId, Step, Var};
@@ -26,6 +27,7 @@ pub struct Body<'a> {
     pub heat: &'a SecondaryMap<StateId, StateHeat>,
     pub flow: Flow,
     values: SecondaryMap<Var, Option<Value>>,
+    spills: SecondaryMap<Var, Option<StackSlot>>,
     stack_full: Option<Block>,
 }
 
@@ -56,7 +58,17 @@ pub fn define(emit: Emitter, func: FuncId) {
     let generator = emit.generator;
     let (function, heat) = (&generator.program.functions[func], &generator.heat.states[func]);
     let values = SecondaryMap::with_capacity(function.vars.len());
-    let mut body = Body { emit, func, function, heat, flow: Flow::default(), values, stack_full: None };
+    let mut body = Body {
+        emit,
+        func,
+        function,
+        heat,
+        flow: Flow::default(),
+        values,
+        spills: SecondaryMap::new(),
+        stack_full: None,
+    };
+    spills::long_lived(function).into_iter().for_each(|var| body.spills[var] = Some(body.emit.stack_slot(1)));
     let registers = body.emit.begin(signature_of(function));
     body.receive(function.params(), &registers);
     body.all_states();
@@ -72,7 +84,10 @@ impl Body<'_> {
     pub fn bind(&mut self, vars: &[Var], values: &[Value]) {
         for (&var, &value) in vars.iter().zip(values) {
             self.values[var] = Some(value);
-            if let Some(variable) = self.flow.variables[var] {
+            if let Some(slot) = self.spills[var] {
+                let word = self.emit.widen(value);
+                self.emit.builder.ins().stack_store(I64, word, slot, 0);
+            } else if let Some(variable) = self.flow.variables[var] {
                 let word = self.emit.widen(value);
                 self.emit.builder.def_var(variable, word);
             }
@@ -82,6 +97,9 @@ impl Body<'_> {
     /// An operand's value, which may be narrower than a word.
     pub fn narrow(&mut self, operand: Operand) -> Value {
         match operand {
+            Operand::Var(var) if let Some(slot) = self.spills[var] => {
+                self.emit.builder.ins().stack_load(I64, type_of(self.function.vars[var].class), slot, 0)
+            }
             Operand::Var(var) if let Some(variable) = self.flow.variables[var] => self.emit.builder.use_var(variable),
             Operand::Var(var) => self.values[var].expect("definitions come before uses"),
             Operand::Int(value) => self.emit.int(value),
@@ -123,12 +141,13 @@ impl Body<'_> {
     fn receive(&mut self, vars: &[Var], registers: &[Value]) {
         let (types, mut registers) = (types_of(self.function, vars), registers.iter().copied());
         for (index, is_in_register) in in_registers(&types).enumerate() {
-            self.values[vars[index]] = if is_in_register {
+            let value = if is_in_register {
                 registers.next()
             } else {
                 let (base, offset) = self.overflow(index);
                 Some(self.emit.load(types[index], base, offset))
             };
+            self.bind(&vars[index..], value.as_slice());
         }
     }
 

@@ -6,7 +6,7 @@ use crate::runtime::layout::{self, ALLOCATIONS, COUNT, FREES, KIND, NEXT_FREE};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, StackSlotData, StackSlotKind, Value};
+use cranelift_codegen::ir::{InstBuilder, StackSlot, StackSlotData, StackSlotKind, Value};
 use effc_ir::machine::{Kept, Kind};
 
 impl Emitter<'_> {
@@ -42,8 +42,12 @@ impl Emitter<'_> {
         cell
     }
 
+    pub fn stack_slot(&mut self, words: u32) -> StackSlot {
+        self.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * words, 3))
+    }
+
     pub fn stack_words(&mut self, words: u32) -> Value {
-        let slot = self.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * words, 3));
+        let slot = self.stack_slot(words);
         self.builder.ins().stack_addr(I64, slot, 0)
     }
 

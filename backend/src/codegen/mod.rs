@@ -8,6 +8,7 @@ mod flow;
 mod heat;
 mod numbers;
 mod prims;
+mod spills;
 mod stubs;
 
 use crate::data::{Data, Places};
@@ -111,7 +112,11 @@ impl<'a> Generator<'a> {
         // Cranelift's optimiser shares and hoists values with no regard for the calls that they must then outlive.
         let mut hot_states = self.program.functions[func].states.iter().filter(|it| self.heat.is_hot(func, it.0));
         let calls_often = hot_states.any(|(_, state)| state.steps.iter().any(|step| step.callee().is_some()));
-        if self.is_hot(unit) && !calls_often { &*self.full } else { &*self.quick }
+        if self.is_hot(unit) && !calls_often && self.size(unit) < spills::HUGE_FUNCTION {
+            &*self.full
+        } else {
+            &*self.quick
+        }
     }
 
     pub fn listing(

@@ -112,7 +112,7 @@ impl Emitter<'_> {
         };
         let is_scaled =
             args.iter().any(|&term| matches!(opcode(term), Some(Opcode::Imul | Opcode::Ishl | Opcode::Iadd)));
-        self.is_hot && !is_scaled && (LARGE_MODULUS..1 << 62).contains(&divisor) && divisor.count_ones() > 1
+        !is_scaled && (LARGE_MODULUS..1 << 62).contains(&divisor) && divisor.count_ones() > 1
     }
 
     /// Below twice the divisor, a remainder is a subtraction at most.
@@ -148,12 +148,12 @@ impl Emitter<'_> {
     /// A division of 32 bits is quicker on most processors, and most operands fit one.
     pub fn divide(&mut self, is_quotient: bool, a: Value, b: Value) -> Value {
         match self.constant(b) {
+            _ if !self.is_hot => return self.divide_wide(is_quotient, a, b),
             Some(divisor @ 2..) if is_quotient => return self.quotient(a, divisor as u64),
             Some(divisor) if self.is_modular_sum(a, divisor) => return self.remainder_of_sum(a, divisor),
             Some(divisor @ 2..) => return self.remainder(a, divisor as u64),
             Some(_) => return self.divide_wide(is_quotient, a, b),
-            _ if !self.is_hot => return self.divide_wide(is_quotient, a, b),
-            _ => {}
+            None => {}
         }
         let (wide, rest) = (self.block(&[], true), self.sibling(&[I64]));
         let bits = self.builder.ins().bor(a, b);
@@ -174,6 +174,9 @@ impl Emitter<'_> {
     fn divide_wide(&mut self, is_quotient: bool, a: Value, b: Value) -> Value {
         if !is_quotient {
             return self.builder.ins().srem(a, b);
+        }
+        if self.constant(b).is_some_and(|divisor| divisor != -1) {
+            return self.builder.ins().sdiv(a, b);
         }
         let (is_minus_one, negated) = (self.compare(IntCC::Equal, b, -1), self.builder.ins().ineg(a));
         let rest = self.sibling(&[I64]);

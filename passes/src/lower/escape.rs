@@ -1,6 +1,7 @@
 //! Puts a cell in its function's frame if it is only passed down calls that keep no reference to it.
 
 use super::facts::{Facts, Nodes};
+use cranelift_entity::SecondaryMap;
 use effc_ir::core::Prim;
 use effc_ir::machine::{Class, End, FuncId, Function, Op, Operand, Operands, Program, Step, Var};
 use rustc_hash::FxHashMap;
@@ -11,6 +12,9 @@ const ESCAPES: usize = 0;
 const CHANGED: usize = 1;
 /// If the variable names a new cell, that is on the heap.
 const ON_HEAP: usize = 2;
+
+/// The most cells of one structure in a frame, so that a long literal does not fill the stack.
+const NESTED_CELLS: usize = 8;
 
 pub struct Escapes {
     nodes: Nodes,
@@ -27,6 +31,15 @@ impl Escapes {
         });
         for (func, function) in &program.functions {
             (0..function.results.len()).for_each(|at| facts.assert((ESCAPES, nodes.result(func, at))));
+            let mut nested = SecondaryMap::<Var, usize>::new();
+            for step in function.steps().filter(|step| matches!(step.op, Op::New(_))) {
+                let cell = step.results[0];
+                nested[cell] =
+                    1 + step.args.iter().filter_map(|arg| Some(nested[arg.as_var()?])).sum::<usize>().min(NESTED_CELLS);
+                if nested[cell] > NESTED_CELLS {
+                    facts.assert((ON_HEAP, nodes.var(func, cell)));
+                }
+            }
             function.steps().for_each(|step| step_rules(func, function, step, &nodes, &mut facts));
             for state in function.states.values().filter(|state| !matches!(state.end, End::Switch(..))) {
                 let args = state.end.args().iter().filter_map(|&arg| nodes.operand(func, arg));

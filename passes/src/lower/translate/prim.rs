@@ -3,13 +3,18 @@
 use super::Translator;
 use super::data::scatter;
 use effc_ir::core::{Atom, Ctor, Prim, Scalar, Shape, Text, Var};
-use effc_ir::machine::{Op, Operand, Operands, Static, Vars};
+use effc_ir::machine::{Class, Op, Operand, Operands, Static, Vars};
 use smallvec::smallvec;
 
 impl Translator<'_, '_> {
     pub(super) fn prim(&mut self, result: Var, prim: Prim, args: &[Atom]) {
-        let Some((_, gives)) = prim.signature() else { return self.array_prim(result, prim, args) };
-        let args: Operands = args.iter().filter_map(|&arg| self.scalar(arg)).collect();
+        let Some((params, gives)) = prim.signature() else { return self.array_prim(result, prim, args) };
+        // An arm that can never run may have been given a constant of another type.
+        let word = |(&arg, &param): (&Atom, &Scalar)| {
+            let class = Class::of(param)?;
+            Some(self.scalar(arg).filter(|&word| self.function.class_of(word) == class).unwrap_or(class.filler()))
+        };
+        let args: Operands = args.iter().zip(params).filter_map(word).collect();
         if let Some(word) = self.fold_literal(prim, &args) {
             self.words[result] = smallvec![word];
             return;
