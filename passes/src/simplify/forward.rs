@@ -12,7 +12,8 @@ use smallvec::SmallVec;
 
 /// The most statements that are copied to decide a branch.
 const MAX_COPIED: usize = 4;
-/// This keeps the pass linear.
+/// These keep the pass linear.
+const MAX_COPIES_IN_A_ROW: usize = 32;
 const MAX_RENAMED: usize = 24;
 
 pub fn rebuild(old: &Function) -> Function {
@@ -72,6 +73,8 @@ struct Forward<'a> {
     known: SecondaryMap<Var, Known>,
     edges: SecondaryMap<BlockId, SmallVec<[Edge; 1]>>,
     history: History,
+    /// How many copied blocks the one being written follows.
+    copies_in_a_row: usize,
 }
 
 impl<'a> Forward<'a> {
@@ -102,6 +105,7 @@ impl<'a> Forward<'a> {
             known: SecondaryMap::with_capacity(old.vars.len()),
             edges: SecondaryMap::with_capacity(old.blocks.len()),
             history: History::new(),
+            copies_in_a_row: 0,
         }
     }
 
@@ -288,10 +292,12 @@ impl<'a> Forward<'a> {
             let args = args.into_iter().zip(varies).filter(|it| *it.1).map(|it| it.0).collect();
             return self.end(&path, End::Jump(*head, args));
         }
-        if self.is_worth_copying(target, &args, &path) {
+        if self.copies_in_a_row < MAX_COPIES_IN_A_ROW && self.is_worth_copying(target, &args, &path) {
             self.blocks[target].is_copied = true;
             self.old.blocks[target].params.iter().zip(args).for_each(|(&param, arg)| self.define(param, arg));
+            self.copies_in_a_row += 1;
             self.write(target, path);
+            self.copies_in_a_row -= 1;
         } else {
             self.edges[target].push(Edge { args, path });
         }
