@@ -1,6 +1,6 @@
 //! Holds each `.eir` file to the expectation inside it, in every mode.
 
-use crate::command::{Output, effc, run};
+use crate::command::{effc, run};
 use crate::expectation::{Expectation, Mode, Run};
 use crate::{Outcome, files_under, root};
 use libtest_mimic::Trial;
@@ -74,15 +74,26 @@ fn check(file: &Path, expectation: &Expectation) -> Outcome {
 
 fn run_all(file: &Path, expectation: &Expectation, mode: Mode) -> Outcome {
     let runs = || expectation.runs.iter().filter(|run| run.modes.contains(&mode));
-    if mode != Mode::Emitted {
-        return runs().try_for_each(|expected| run_one(file, expected, mode).map(drop));
+    let run_each = |file: &Path, verify| runs().try_for_each(|run| run_one(file, run, mode, verify));
+    match mode {
+        // The checking mode goes round the inline allocator, so native code is also run without it.
+        Mode::Fused | Mode::NoFuse => run_each(file, true).and_then(|()| run_each(file, false)),
+        Mode::Interpret => run_each(file, true),
+        Mode::Emitted => match emit(file, expectation)? {
+            Some(text) => Source::Text(text).with_file(|file| run_each(file, true)),
+            None => Ok(()),
+        },
     }
-    let Some(first) = runs().next() else { return Ok(()) };
-    let output = run_one(file, first, Mode::Fused)?;
-    let (left, most) = (output.stat("handlers_left")?, expectation.handlers_left);
+}
+
+/// `None` if a handler stays, as the expectation allows.
+fn emit(file: &Path, expectation: &Expectation) -> Outcome<Option<String>> {
+    let output = run(effc(["compile"]).arg(file).env_remove("EFFC_VERIFY"), "")?;
+    let count = output.exits(0)?.stdout.split_once(" left").and_then(|(before, _)| before.rsplit(' ').next());
+    let (left, most): (u64, _) = (count.ok_or("no count of handlers")?.parse()?, expectation.handlers_left);
     output.require(left <= most, format_args!("at most {most} handlers left"))?;
     if left > 0 {
-        return Ok(());
+        return Ok(None);
     }
     let emitted = run(effc(["compile", "--emit", "fused"]).arg(file), "")?;
     // Outside strings, the word is the keyword.
@@ -90,17 +101,18 @@ fn run_all(file: &Path, expectation: &Expectation, mode: Mode) -> Outcome {
     let has_handle =
         code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_')).any(|it| it == "handle");
     emitted.require(!has_handle, "no `handle`")?;
-    Source::Text(emitted.stdout)
-        .with_file(|file| runs().try_for_each(|expected| run_one(file, expected, mode).map(drop)))
+    Ok(Some(emitted.stdout))
 }
 
-fn run_one(file: &Path, expected: &Run, mode: Mode) -> Outcome<Output> {
+fn run_one(file: &Path, expected: &Run, mode: Mode, verify: bool) -> Outcome {
     let flag = match mode {
         Mode::Fused | Mode::Emitted => None,
         Mode::NoFuse => Some("--no-fuse"),
         Mode::Interpret => Some("--interpret"),
     };
-    let output = run(effc(["run", "--stats"]).args(flag).arg(file).args(&expected.args), &expected.input)?;
+    let mut command = effc(["run", "--stats"]);
+    command.args(flag).arg(file).args(&expected.args).env("EFFC_VERIFY", if verify { "1" } else { "0" });
+    let output = run(&mut command, &expected.input)?;
     output.exits(expected.status)?.prints(&expected.output)?;
     for word in &expected.error_words {
         output.complains(word)?;
@@ -113,5 +125,5 @@ fn run_one(file: &Path, expected: &Run, mode: Mode) -> Outcome<Output> {
     if let (Mode::Fused, Some(most)) = (mode, expected.most_allocations) {
         output.require(output.stat("allocations")? <= most, format_args!("at most {most} allocations"))?;
     }
-    Ok(output)
+    Ok(())
 }
