@@ -4,6 +4,7 @@ use crate::generate::ARGUMENTS;
 use effc_backend as backend;
 use effc_ir::check::check_text;
 use effc_ir::interpret::{self, Wire};
+use effc_ir::machine;
 use effc_ir::typed::Program;
 use effc_passes::Fused;
 
@@ -30,15 +31,15 @@ pub fn compare(text: &str, enter: impl Fn(&str)) -> Result<Vec<&'static str>, Fa
     enter("fused");
     let (mut fused, changed) = fuse(text, true)?;
     let is_fused = fused.handlers_left() == 0;
+    let emitted = is_fused.then(|| fused.to_eir(&changed));
     run(&mut fused, &changed, &expected)?;
     enter("unfused");
     let (mut unfused, unchanged) = fuse(text, false)?;
     run(&mut unfused, &unchanged, &expected)?;
-    if is_fused {
+    if let Some(text) = emitted {
         enter("emitted");
-        let (fused, changed) = fuse(text, true)?;
-        let (mut again, emitted) = fuse(&fused.to_eir(&changed), true)?;
-        run(&mut again, &emitted, &expected)?;
+        let (mut again, program) = fuse(&text, true)?;
+        execute(&again.lower(&program), backend::Options { stats: true, check: false }, &expected)?;
     }
     let mut traits = vec![if is_fused { "wholly fused" } else { "on the general path" }];
     traits.extend(expected.failed.then_some("failing at run time"));
@@ -67,9 +68,14 @@ fn fuse(text: &str, fuse: bool) -> Result<(Fused, Program), Fault> {
     Ok((fused.map_err(|errors| errors.render(false))?, program))
 }
 
+/// The checking mode goes round the inline allocator and the generated routine that frees, so both are run.
 fn run(fused: &mut Fused, program: &Program, expected: &Behaviour) -> Result<(), Fault> {
-    let options = backend::Options { stats: true, check: true };
-    let module = backend::compile(&fused.lower(program), options).map_err(|error| format!("no code: {error}"))?;
+    let machine = fused.lower(program);
+    [true, false].into_iter().try_for_each(|check| execute(&machine, backend::Options { stats: true, check }, expected))
+}
+
+fn execute(machine: &machine::Program, options: backend::Options, expected: &Behaviour) -> Result<(), Fault> {
+    let module = backend::compile(machine, options).map_err(|error| format!("no code: {error}"))?;
     let (mut printed, limits) = (Printed(String::new()), backend::Limits { stack: BYTES, memory: BYTES });
     let outcome = module.run(0, ARGUMENTS.map(backend::Value::Int).into(), &mut printed, limits);
     let found = Behaviour { output: printed.0, failed: outcome.status != backend::Status::Done };
