@@ -30,6 +30,8 @@ use stubs::Stub;
 /// Another thread is worth starting for this many steps and states.
 const WORK_PER_THREAD: usize = 60;
 const MOST_THREADS: usize = 8;
+/// In steps.
+const TIGHT_LOOP: usize = 10;
 /// The return address and the frame pointer.
 const FRAME_SETUP: u32 = 16;
 
@@ -109,14 +111,16 @@ impl<'a> Generator<'a> {
         }
         let func = FuncId::new(unit);
         body::define(emitter, func);
-        // Cranelift's optimiser shares and hoists values with no regard for the calls that they must then outlive.
-        let mut hot_states = self.program.functions[func].states.iter().filter(|it| self.heat.is_hot(func, it.0));
-        let calls_often = hot_states.any(|(_, state)| state.steps.iter().any(|step| step.callee().is_some()));
-        if self.is_hot(unit) && !calls_often && self.size(unit) < spills::HUGE_FUNCTION {
-            &*self.full
-        } else {
-            &*self.quick
-        }
+        if self.gains_from_optimiser(func) { &*self.full } else { &*self.quick }
+    }
+
+    /// Cranelift's optimiser shares and hoists values with no regard for the calls that they must then outlive. In a
+    /// tight loop it finds nothing to share, and its order of instructions costs moves.
+    fn gains_from_optimiser(&self, func: FuncId) -> bool {
+        let function = &self.program.functions[func];
+        let hot_steps = || function.states.iter().filter(|it| self.heat.is_hot(func, it.0)).flat_map(|it| &it.1.steps);
+        let is_middling = hot_steps().count() > TIGHT_LOOP && function.size() < spills::HUGE_FUNCTION;
+        is_middling && hot_steps().all(|step| step.callee().is_none())
     }
 
     pub fn listing(

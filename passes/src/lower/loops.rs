@@ -84,6 +84,8 @@ fn turn(function: &mut Function, site: Site, so_far: Var) -> (Vec<Step>, Operand
     for (at, arg) in steps.iter_mut().flat_map(|step| (0..).zip(&mut step.args)).filter(|it| *it.1 == inner) {
         (word, *arg) = (at, if wrapper == Wrapper::Cell { Operand::NIL } else { so_far.into() });
     }
+    // As the first operand, the total can stay in its register.
+    steps.iter_mut().filter(|step| step.args.get(1) == Some(&so_far.into())).for_each(|step| step.args.swap(0, 1));
     if wrapper == Wrapper::Cell {
         let hole = function.fresh(Class::Int);
         steps.push(Step::new(&[hole], Op::Extend(word), &[so_far.into(), next]));

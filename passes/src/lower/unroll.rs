@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 const SMALL_FUNCTION: usize = 30;
 /// The largest start of a function that is copied to its callers, and how much each of those may grow.
 const SMALL_START: usize = 20;
-const GROWTH: usize = 60;
+const GROWTH: usize = 80;
 
 pub fn unroll(program: &mut Program, cycles: &Cycles) {
     let starts: PrimaryMap<FuncId, _> = program.functions.iter().map(|(func, it)| base_cases(func, it)).collect();
@@ -70,8 +70,8 @@ fn base_cases(func: FuncId, function: &Function) -> Option<Function> {
     (start.size() <= SMALL_START).then_some(start)
 }
 
-/// Replaces calls by the bodies that `body` offers, if all of those fit the budget.
-fn inline_calls<'a>(function: &mut Function, budget: usize, body: impl Fn(FuncId) -> Option<&'a Function>) {
+/// Replaces calls by the bodies that `body` offers, for as long as the budget lasts.
+fn inline_calls<'a>(function: &mut Function, mut budget: usize, body: impl Fn(FuncId) -> Option<&'a Function>) {
     // A new cell that is looked into here could no longer go on the stack.
     let new_cells = function.steps().filter(|step| matches!(step.op, Op::New(_)));
     let new_cells: FxHashSet<Operand> = new_cells.map(|step| step.results[0].into()).collect();
@@ -80,17 +80,19 @@ fn inline_calls<'a>(function: &mut Function, budget: usize, body: impl Fn(FuncId
             !step.args.iter().zip(it.params()).any(|(arg, &param)| new_cells.contains(arg) && is_inspected(it, param))
         })
     };
-    if !(1..=budget).contains(&function.steps().filter_map(body).map(Function::size).sum()) {
-        return;
-    }
-    for id in function.states.keys() {
-        for at in (0..function.states[id].steps.len()).rev() {
-            if let Some(callee) = body(&function.states[id].steps[at]) {
-                inline(function, id, at, callee);
+    let mut sites = Vec::new();
+    for (id, state) in &function.states {
+        for (at, callee) in state.steps.iter().enumerate().filter_map(|(at, step)| Some((at, body(step)?))) {
+            if let Some(left) = budget.checked_sub(callee.size()) {
+                budget = left;
+                sites.push((id, at, callee));
             }
         }
     }
-    tidy::tidy(function);
+    if !sites.is_empty() {
+        sites.into_iter().rev().for_each(|(id, at, callee)| inline(function, id, at, callee));
+        tidy::tidy(function);
+    }
 }
 
 fn is_inspected(function: &Function, param: Var) -> bool {
