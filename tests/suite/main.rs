@@ -19,6 +19,7 @@ mod embedding;
 mod expectation;
 mod files;
 mod manual;
+mod native;
 mod programs;
 mod run_time;
 mod stacks;
@@ -34,6 +35,7 @@ fn main() {
         programs::trials(),
         algebras::trials(),
         manual::trials(),
+        native::trials(),
         command_line::trials(),
         bench::trials(),
         files::trials(),

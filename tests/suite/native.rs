@@ -1,0 +1,65 @@
+//! The back end: code for aarch64, runs without the checking mode, and the counting that the machine leaves out.
+
+use crate::command::{effc, run};
+use crate::expectation::{Expectation, Mode};
+use crate::{Outcome, files_under, root};
+use effc_backend::Target;
+use libtest_mimic::Trial;
+use std::path::Path;
+
+pub fn trials() -> Vec<Trial> {
+    let files = ["tests/programs", "examples", "benches"].map(|folder| files_under(Path::new(folder), "eir"));
+    let mut trials = Vec::new();
+    for file in files.into_iter().flatten() {
+        let text = std::fs::read_to_string(root().join(&file)).unwrap_or_default();
+        let Some(expectation) = Expectation::parse(&text).ok().filter(|it| !it.runs.is_empty()) else { continue };
+        if !text.contains("import \"") {
+            trials.push(Trial::test(format!("{}::aarch64", file.display()), move || compiles_for_aarch64(text)));
+        }
+        trials.push(Trial::test(format!("{}::unchecked", file.display()), move || runs_unchecked(&file, &expectation)));
+    }
+    trials.push(Trial::test("native::reading_counts_nothing", reading_counts_nothing));
+    trials
+}
+
+fn compiles_for_aarch64(text: String) -> Outcome {
+    let compile = move || -> Outcome {
+        let mut program = effc_ir::check::check_text(&text).map_err(|errors| errors.render(false))?;
+        let options = effc_passes::Options { fuse: true, verify: false, exports: Vec::new() };
+        let mut fused = effc_passes::compile(&mut program, &options).map_err(|errors| errors.render(false))?;
+        let listing = effc_backend::asm(&fused.lower(&program), Default::default(), Target::Aarch64)?;
+        if listing.contains("x21") { Ok(()) } else { Err("the code never reads the pinned register".into()) }
+    };
+    std::thread::Builder::new().stack_size(1 << 28).spawn(compile)?.join().map_err(|_| "the compiler panicked")?
+}
+
+/// The checking mode allocates and frees through the runtime, so it never runs the code that does so in line.
+fn runs_unchecked(file: &Path, expectation: &Expectation) -> Outcome {
+    for expected in expectation.runs.iter().filter(|run| run.modes.contains(&Mode::Fused) && run.status == 0) {
+        let mut command = effc(["run", "--stats"]);
+        let output = run(command.env_remove("EFFC_VERIFY").arg(file).args(&expected.args), &expected.input)?;
+        output
+            .exits(0)?
+            .prints(&expected.output)?
+            .require(output.stat("live_at_exit")? == 0, "nothing live at exit")?;
+    }
+    Ok(())
+}
+
+fn reading_counts_nothing() -> Outcome {
+    let source = "
+        type Tree = Leaf | Node(Tree, Str, Tree)
+        fn grow(n: Int) -> Tree { if n == 0 { Leaf } else { Node(grow(n - 1), show(n), grow(n / 2)) } }
+        fn read_weight(tree: Tree) -> Int {
+          match tree { Leaf => 0, Node(left, text, right) => read_weight(left) * 3 + str_length(text) - read_weight(right) }
+        }
+        fn read_deepest(tree: Tree, best: Tree) -> Tree {
+          match tree { Leaf => best, Node(left, _, right) => read_deepest(right, read_deepest(left, tree)) }
+        }
+        fn main(n: Int) -> Int { let tree = grow(n); read_weight(read_deepest(tree, Leaf)) + read_weight(tree) }";
+    let output = run(&mut effc(["compile", "--emit", "machine", "-"]), source)?;
+    let readers: Vec<_> = output.exits(0)?.stdout.split("\n\n").filter(|text| text.starts_with("fn read_")).collect();
+    output.require(readers.len() >= 2, "both readers")?;
+    let counts = |text: &&str| ["dup(", "drop(", "release "].iter().any(|step| text.contains(step));
+    output.require(!readers.iter().any(counts), "no counting in a reader").map(drop)
+}
