@@ -86,6 +86,8 @@ prims! {
     /// Structural `==`. It is expanded into functions before lowering, as is `Show`.
     Equal,
     Show,
+    /// True only if both operands are the very same cell. False is always allowed.
+    Same,
     Print(Str) Unit,
     /// Values go to and from the host as a queue of numbers and strings.
     SendInt(Int) Unit,

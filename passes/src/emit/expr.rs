@@ -190,6 +190,9 @@ impl Printer<'_> {
 
     fn prim(&mut self, prim: Prim, args: &[Atom], shape: ShapeId) -> Printed {
         use Precedence::{Comparison, Product, Sum};
+        if prim == Prim::Same {
+            return Printed::literal("false".into());
+        }
         if prim == Prim::IntSelect {
             // The branches are evaluated only if they are taken, so nothing may be nested into them.
             let parts = [self.operand((args[0], None)), self.atom((args[1], None)), self.atom((args[2], None))];

@@ -34,7 +34,7 @@ impl Kind {
 
     fn of_operand(prim: Prim, index: usize) -> Option<Kind> {
         match (prim, index) {
-            (Prim::Equal | Prim::Show, _) => None,
+            (Prim::Equal | Prim::Same | Prim::Show, _) => None,
             (Prim::ArrayGet | Prim::ArraySet, 1) => Some(Kind::Int),
             _ => prim.signature().map_or((index == 0).then_some(Kind::Array), |it| Kind::of(it.0[index])),
         }
@@ -42,7 +42,7 @@ impl Kind {
 
     fn of_result(prim: Prim) -> Option<Kind> {
         match prim {
-            Prim::Equal => Some(Kind::Bool),
+            Prim::Equal | Prim::Same => Some(Kind::Bool),
             Prim::Show => Some(Kind::Str),
             Prim::ArrayLength => Some(Kind::Int),
             Prim::ArrayGet => None,

@@ -243,6 +243,7 @@ impl Flow {
         }
         match prim {
             Prim::Show => self.add_scalar(result, Scalar::Str),
+            Prim::Same => self.add_scalar(result, Scalar::Bool),
             Prim::Equal => {
                 self.table.unify(args[0], args[1]);
                 self.add_scalar(result, Scalar::Bool);

@@ -3,6 +3,7 @@
 use super::{Expander, Job, Operand};
 use crate::generate::{leave_if, when_equal};
 use effc_ir::core::{Atom, Builder, CtorOrigin, End, Expr, Prim, Shape, ShapeId, Variant};
+use rustc_hash::FxHashSet;
 use std::mem::discriminant;
 
 fn unequal() -> End {
@@ -50,6 +51,28 @@ impl Expander<'_> {
             (a, b) if a == b => self.all_equal(code, &[left], &[right]),
             _ => unequal(),
         }
+    }
+
+    /// x == x   ==>   true, for recursive data that holds no `Float`, since NaN differs from itself.
+    pub(super) fn accept_same_cell(&self, code: &mut Builder, args: &[Atom], shape: ShapeId) {
+        if self.variants(shape).iter().any(|variant| variant.fields.contains(&shape)) && !self.holds_float(shape) {
+            let is_same = code.prim(Prim::Same, args);
+            leave_if(code, is_same, true, |_| End::Return(Atom::bool(true)));
+        }
+    }
+
+    fn holds_float(&self, shape: ShapeId) -> bool {
+        let (mut pending, mut seen) = (vec![shape], FxHashSet::default());
+        while let Some(shape) = pending.pop() {
+            match &self.shapes[shape] {
+                _ if !seen.insert(shape) => {}
+                Shape::Float => return true,
+                Shape::Array(item) => pending.push(*item),
+                Shape::Data(variants) => pending.extend(variants.iter().flat_map(|variant| &variant.fields)),
+                Shape::Int | Shape::Str => {}
+            }
+        }
+        false
     }
 
     fn can_equal(&self, variant: &Variant, other: ShapeId) -> bool {

@@ -100,7 +100,12 @@ impl Expander<'_> {
             Job::Show(shape) => self.show(&mut code, args[0], (args[1], shape)),
             Job::ShowRest(shape) => self.show_rest(&mut code, args[0], (args[1], shape)),
             Job::ShowItems(item) => self.show_items(&mut code, &args, item),
-            Job::Equal(left, right) => self.equal(&mut code, (args[0], left), (args[1], right)),
+            Job::Equal(left, right) => {
+                if left == right {
+                    self.accept_same_cell(&mut code, &args, left);
+                }
+                self.equal(&mut code, (args[0], left), (args[1], right))
+            }
             Job::EqualItems(left, right) => self.equal_items(&mut code, &args, left, right),
         };
         code.finish(end)

@@ -8,6 +8,9 @@ use smallvec::smallvec;
 
 impl Translator<'_, '_> {
     pub(super) fn prim(&mut self, result: Var, prim: Prim, args: &[Atom]) {
+        if prim == Prim::Same {
+            return self.same(result, args);
+        }
         let Some((params, gives)) = prim.signature() else { return self.array_prim(result, prim, args) };
         // An arm that can never run may have been given a constant of another type.
         let word = |(&arg, &param): (&Atom, &Scalar)| {
@@ -26,6 +29,19 @@ impl Translator<'_, '_> {
             self.declare(&[result])
         };
         self.emit(results, Op::Prim(prim), args);
+    }
+
+    fn same(&mut self, result: Var, args: &[Atom]) {
+        let shapes = &self.signature.vars;
+        if let [Atom::Var(a), Atom::Var(b)] = *args
+            && shapes[a] == shapes[b]
+            && self.module.layouts[shapes[a]].is_boxed
+        {
+            let (cells, results) = (smallvec![self.words[a][0], self.words[b][0]], self.declare(&[result]));
+            self.emit(results, Op::Same, cells);
+        } else {
+            self.words[result] = smallvec![Operand::Int(0)];
+        }
     }
 
     /// str_length("ab")   ==>   2          "" ++ s   ==>   s
