@@ -1,7 +1,7 @@
 //! Tries a range of seeds, counts the outcomes, and leaves a small reproducer for each kind of fault.
 
 use crate::compare::{check, interpret};
-use crate::generate::{ARGUMENTS, program};
+use crate::generate::{ARGUMENTS, Size, program};
 use crate::marked::plain;
 use crate::shrink::shrink;
 use crate::worker::Worker;
@@ -25,21 +25,21 @@ pub struct Tally {
 }
 
 /// Shrinks the first `shrunk_per_kind` programs of each kind of fault.
-pub fn run(seeds: Range<u64>, shrunk_per_kind: usize) -> Tally {
+pub fn run(size: Size, seeds: Range<u64>, shrunk_per_kind: usize) -> Tally {
     let (mut worker, mut tally) = (Worker::start(), Tally::default());
     for seed in seeds {
-        match worker.compare(&plain(&program(seed))) {
+        match worker.compare(&plain(&program(size, seed))) {
             Ok(traits) => traits.into_iter().for_each(|name| *tally.traits.entry(name).or_default() += 1),
             Err(fault) => {
                 let seeds = tally.faults.entry(kind(&fault)).or_default();
                 seeds.push(seed);
                 let shrinking_time = if seeds.len() <= shrunk_per_kind { SHRINKING_TIME } else { Duration::ZERO };
-                report(&mut worker, seed, fault, shrinking_time);
+                report(&mut worker, size, seed, fault, shrinking_time);
             }
         }
         tally.tried += 1;
         if tally.tried % PROGRESS_EVERY == 0 {
-            eprintln!("{} programs, {} faults", tally.tried, tally.faults.values().map(Vec::len).sum::<usize>());
+            eprintln!("So far:\n{tally}");
         }
     }
     tally
@@ -50,16 +50,16 @@ fn kind(fault: &str) -> String {
     fault.lines().next().unwrap_or_default().chars().filter(|c| !c.is_ascii_digit()).take(90).collect()
 }
 
-fn report(worker: &mut Worker, seed: u64, mut fault: String, shrinking_time: Duration) {
+fn report(worker: &mut Worker, size: Size, seed: u64, mut fault: String, shrinking_time: Duration) {
     let (wanted, start) = (kind(&fault), Instant::now());
-    let mut text = plain(&program(seed));
+    let mut text = plain(&program(size, seed));
     if !shrinking_time.is_zero() {
-        text = shrink(program(seed), |cut| {
+        text = shrink(program(size, seed), |cut| {
             let verdict = if start.elapsed() < shrinking_time { worker.compare(cut).err() } else { None };
             verdict.filter(|found| kind(found) == wanted).map(|found| fault = found).is_some()
         });
     }
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("seed_{seed}.eir"));
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{}_{seed}.eir", size.name()));
     fs::write(&path, as_test(&text, &fault)).expect("a writable folder");
     let excerpt: String = fault.chars().take(if shrinking_time.is_zero() { 0 } else { 1500 }).collect();
     eprintln!("seed {seed}, {}: {wanted}\n{excerpt}", path.display());

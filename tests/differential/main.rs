@@ -8,13 +8,12 @@ mod marked;
 mod shrink;
 mod worker;
 
+use generate::Size;
 use libtest_mimic::{Arguments, Failed, Trial};
 use marked::plain;
 use std::env;
 use std::ops::Range;
 use std::process::ExitCode;
-
-const QUICK_SEEDS: Range<u64> = 0..150;
 
 fn main() -> ExitCode {
     if env::args().any(|argument| argument == worker::FLAG) {
@@ -22,26 +21,27 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let trials = vec![
-        Trial::test("all_modes_agree", all_modes_agree),
+        Trial::test("small_programs_agree", || all_modes_agree(Size::Small, 0..200)),
+        Trial::test("large_programs_agree", || all_modes_agree(Size::Large, 0..30)),
         Trial::test("programs_use_every_feature", programs_use_every_feature),
         Trial::test("failures_shrink", failures_shrink),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }
 
-fn all_modes_agree() -> Result<(), Failed> {
+fn all_modes_agree(size: Size, quick_seeds: Range<u64>) -> Result<(), Failed> {
     let seeds = match env::var("EFFC_SEEDS") {
         Ok(range) => parse_range(&range).ok_or("EFFC_SEEDS must be a range such as 0..1000")?,
-        Err(_) => QUICK_SEEDS,
+        Err(_) => quick_seeds.clone(),
     };
     let shrunk_per_kind =
         env::var("EFFC_SHRINK").map_or(Ok(1), |n| n.parse()).or(Err("EFFC_SHRINK must be a number"))?;
-    let tally = campaign::run(seeds.clone(), shrunk_per_kind);
+    let tally = campaign::run(size, seeds.clone(), shrunk_per_kind);
     eprint!("{tally}");
     if !tally.faults.is_empty() {
         return Err("some programs did not behave alike in all modes".into());
     }
-    if seeds == QUICK_SEEDS {
+    if size == Size::Small && seeds == quick_seeds {
         // Agreement would prove little if the programs were all of one sort, or were seldom run.
         let count = |name: &str| tally.traits.get(name).copied().unwrap_or(0);
         for name in ["wholly fused", "on the general path", "failing at run time", "with a fused consumer"] {
@@ -59,7 +59,7 @@ fn parse_range(text: &str) -> Option<Range<u64>> {
 
 fn programs_use_every_feature() -> Result<(), Failed> {
     let library = include_str!("generate/library.eir");
-    let programs: Vec<_> = QUICK_SEEDS.map(|seed| plain(&generate::program(seed))).collect();
+    let programs: Vec<_> = (0..100).map(|seed| plain(&generate::program(Size::Large, seed))).collect();
     for feature in ["endo ", "base ", "indexed(", "forward(", "mask[", " |> ", "Paused(|| ", "catch(|", "<= 0", "sum("]
     {
         let users = programs.iter().filter(|text| text.matches(feature).count() > library.matches(feature).count());
@@ -70,7 +70,10 @@ fn programs_use_every_feature() -> Result<(), Failed> {
 
 fn failures_shrink() -> Result<(), Failed> {
     let fails = |text: &str| text.contains("mask[") && compare::check(text).is_ok();
-    let large = QUICK_SEEDS.map(generate::program).find(|marked| fails(&plain(marked))).ok_or("no program masks")?;
+    let large = (0..100)
+        .map(|seed| generate::program(Size::Large, seed))
+        .find(|marked| fails(&plain(marked)))
+        .ok_or("no program masks")?;
     let small = shrink::shrink(large.clone(), fails);
     assert!(fails(&small) && small.len() < plain(&large).len() / 4, "it shrank only to:\n{small}");
     Ok(())

@@ -63,7 +63,7 @@ impl Generator {
             _ => {
                 self.spare_items = self.spare_items.checked_sub(1)?;
                 let row = self.some_prefix(&scope.row, 85);
-                let (function, budget) = (self.signature(row), 2 + self.random.below(8));
+                let (function, budget) = (self.signature(row), 2 + self.random.below(self.size.either(3, 8)));
                 let top = Scope { depth: 4, ..Scope::default() };
                 let definition = self.with_budget(budget, |this| this.definition(&top, &function));
                 self.items.push(definition);

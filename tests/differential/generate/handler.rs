@@ -164,7 +164,7 @@ impl Generator {
                 }
             }
         };
-        let budget = self.random.below(6);
+        let budget = self.random.below(self.size.either(4, 6));
         let answer = self.with_budget(budget, |this| this.answer(&scope, &part.clause(resumption)));
         format!("{}({}) => {answer}", operation.name, commas(params))
     }

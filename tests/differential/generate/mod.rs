@@ -23,7 +23,28 @@ use types::{Label, Row, Type};
 /// What `main` is given. The optimiser cannot fold what depends on these.
 pub const ARGUMENTS: [i64; 2] = [2, 7];
 
+/// How often each number of handlers is stacked.
+const HEIGHTS: [(usize, usize); 6] = [(4, 1), (6, 2), (5, 3), (3, 4), (1, 5), (1, 6)];
+
+/// Small programs are quick, and show most faults. Large ones reach the compiler's budgets.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Size {
+    Small,
+    Large,
+}
+
+impl Size {
+    pub fn name(self) -> &'static str {
+        self.either("small", "large")
+    }
+
+    fn either<T>(self, small: T, large: T) -> T {
+        if self == Size::Small { small } else { large }
+    }
+}
+
 struct Generator {
+    size: Size,
     random: Random,
     names: usize,
     /// How many more compound expressions the item being written may have.
@@ -95,9 +116,9 @@ impl Generator {
         let mut scope = Scope { row, depth: 4 + self.random.below(3), ..Scope::default() };
         let params = commas(ARGUMENTS.map(|_| format!("{}: Int", self.bind(&mut scope, &Type::Int))));
         let mut body = String::new();
-        for _ in 0..self.random.weighted(&[(3, 1), (1, 2)]) {
-            self.budget = 6 + self.random.below(30);
-            let height = self.random.weighted(&[(4, 1), (6, 2), (5, 3), (3, 4), (1, 5), (1, 6)]);
+        for _ in 0..self.random.weighted(&[(3, 1), (self.size.either(0, 1), 2)]) {
+            self.budget = self.size.either(2, 6) + self.random.below(self.size.either(6, 30));
+            let height = self.random.weighted(&HEIGHTS[..self.size.either(3, 6)]);
             let (handled, ty) = self.pipeline(&scope, height);
             let shown =
                 if ty.showable() && self.random.percent(60) { handled } else { self.digest(&scope, &handled, &ty) };
@@ -108,10 +129,11 @@ impl Generator {
 }
 
 /// The program that a seed names, as marked text.
-pub fn program(seed: u64) -> String {
+pub fn program(size: Size, seed: u64) -> String {
     let mut random = Random(seed);
     let mut generator = Generator {
-        spare_items: 2 + random.below(8),
+        size,
+        spare_items: size.either(1, 2) + random.below(size.either(3, 8)),
         random,
         names: 0,
         budget: 0,
@@ -124,5 +146,18 @@ pub fn program(seed: u64) -> String {
     generator.declare_effects();
     let main = generator.main();
     // Users come before what they use, so that one sweep of the shrinker drops all that is unused.
-    generator.items.iter().rev().fold(main, |text, item| text + &optional(&format!("\n{item}\n")))
+    let add = |text: String, item: &String| {
+        if is_unused(item, &text) { text } else { text + &optional(&format!("\n{item}\n")) }
+    };
+    generator.items.iter().rev().fold(main, add)
+}
+
+/// Whether `text` can do without a function, a handler or a law. A law is named after its function.
+fn is_unused(item: &str, text: &str) -> bool {
+    let name = match item.split_once(' ') {
+        Some(("fn" | "handler", rest)) => rest.split('(').next(),
+        Some(("law", rest)) => rest.split('_').next(),
+        _ => None,
+    };
+    name.is_some_and(|name| !text.contains(name))
 }
