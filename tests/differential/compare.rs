@@ -29,16 +29,16 @@ pub fn compare(text: &str, enter: impl Fn(&str)) -> Result<Vec<&'static str>, Fa
     enter("interpreter");
     let Some(expected) = interpret(&program) else { return Ok(vec!["too long to run"]) };
     enter("fused");
-    let (mut fused, changed) = fuse(text, true)?;
+    let (mut fused, changed) = fuse(program.clone(), true)?;
     let is_fused = fused.handlers_left() == 0;
     let emitted = is_fused.then(|| fused.to_eir(&changed));
     run(&mut fused, &changed, &expected)?;
     enter("unfused");
-    let (mut unfused, unchanged) = fuse(text, false)?;
+    let (mut unfused, unchanged) = fuse(program.clone(), false)?;
     run(&mut unfused, &unchanged, &expected)?;
     if let Some(text) = emitted {
         enter("emitted");
-        let (mut again, program) = fuse(&text, true)?;
+        let (mut again, program) = fuse(check(&text)?, true)?;
         execute(&again.lower(&program), backend::Options { stats: true, check: false }, &expected)?;
     }
     let mut traits = vec![if is_fused { "wholly fused" } else { "on the general path" }];
@@ -62,8 +62,7 @@ pub fn interpret(program: &Program) -> Option<Behaviour> {
     }
 }
 
-fn fuse(text: &str, fuse: bool) -> Result<(Fused, Program), Fault> {
-    let mut program = check(text)?;
+fn fuse(mut program: Program, fuse: bool) -> Result<(Fused, Program), Fault> {
     let fused = effc_passes::compile(&mut program, &effc_passes::Options { fuse, verify: true, exports: Vec::new() });
     Ok((fused.map_err(|errors| errors.render(false))?, program))
 }

@@ -55,7 +55,7 @@ impl Generator {
                 format!("{{ let ({x}, {y}) = {text}; mix({a}, {b}) }}")
             }
             Type::Function(param, result, row) => {
-                let call = format!("{x}({})", self.leaf(&Scope { variables: Vec::new(), ..scope.clone() }, param));
+                let call = format!("{x}({})", self.leaf(&Scope::default(), param));
                 format!("{{ let {x}: {ty} = {text}; {} }}", self.digest_under(scope, &call, result, row))
             }
             Type::Process(result, row) => {

@@ -164,7 +164,7 @@ impl Generator {
     }
 
     fn pattern(&mut self, scope: &mut Scope, ty: &Type) -> String {
-        let mut part = |ty: &Type| if self.random.percent(70) { self.bind(scope, ty) } else { self.pattern(scope, ty) };
+        let mut part = |ty: &Type| if self.random.percent(60) { self.bind(scope, ty) } else { self.pattern(scope, ty) };
         match ty {
             Type::Tree => format!("Node({}, {}, {})", part(ty), part(&Type::Int), part(ty)),
             Type::List(item) => format!("[{}, ..{}]", part(item), part(ty)),

@@ -29,13 +29,13 @@ impl Generator {
         if self.random.percent(70) {
             scope.recursion = Some((function.clone(), fuel.clone()));
             self.budget += 4;
-            let step = match self.random.below(4) {
+            let step = match self.random.below(5) {
                 0 => {
                     let statement = self.statement(&mut scope);
                     format!("{statement}{}", self.call(&scope, function, &format!("{fuel} - 1")))
                 }
                 // The commonest way to a stack of handlers with no bound.
-                1 if self.spare_items > 0 => {
+                1 | 2 => {
                     let (handled, ty) = self.pipeline(&scope, 1);
                     self.convert(&scope, &handled, &ty, result)
                 }

@@ -42,14 +42,15 @@ impl Generator {
             let result = wanted.unwrap_or_else(|| self.some_type(&scope.row));
             let scope = Scope { depth: scope.depth.max(2), ..scope.clone() };
             let body = match self.random.below(10) {
-                0..=2 => self.recur(&scope, &result).or_else(|| self.call_function(&scope, &result)),
+                0..=6 if scope.recursion.is_some() => self.recur(&scope, &result),
+                0..=2 => self.call_function(&scope, &result),
                 3..=8 => self.block(&scope, &result),
                 _ => None,
             };
             let body = body.unwrap_or_else(|| self.expr(&scope, &result));
             return Pipeline::bare(piece(&result.zero(), &body), result);
         }
-        let handler = self.some_handler(&scope.row);
+        let handler = self.some_handler(scope);
         let inside = scope.with_row(handler.outside(&scope.row).under(&handler.handled));
         let mut inner = self.stack(&inside, height - 1, handler.input.clone());
         // Code between two handlers sees the outer one only.
@@ -97,7 +98,8 @@ impl Generator {
         self.digest(scope, &handled.text(), &handled.result)
     }
 
-    fn some_handler(&mut self, site: &Row) -> Handler {
+    fn some_handler(&mut self, scope: &Scope) -> Handler {
+        let site = &scope.row;
         let algebraic = self.is_algebraic(site);
         let fits = |h: &&Handler| site.starts_with(&h.row.labels) && (h.forwards || !h.row.open || algebraic);
         if (self.spare_items == 0 || self.random.percent(20))
@@ -105,7 +107,9 @@ impl Generator {
         {
             return handler.clone();
         }
-        let again = if self.random.percent(25) { self.random.pick_any(site.visible()).cloned() } else { None };
+        // A recursion that handles one effect again and again has no bound on its stack.
+        let chance = if scope.recursion.is_some() { 75 } else { 25 };
+        let again = if self.random.percent(chance) { self.random.pick_any(site.visible()).cloned() } else { None };
         let label = again.unwrap_or_else(|| self.some_label());
         let customary = self.customary_handler(&label).filter(|_| self.spare_items == 0 || self.random.percent(40));
         self.spare_items = self.spare_items.saturating_sub(usize::from(customary.is_none()));

@@ -28,7 +28,8 @@ impl Generator {
             Type::Bool => self.random.percent(50).to_string(),
             Type::Str => format!("{:?}", self.random.pick(&["", "a", "bc", "é\n", "a longer piece of text"])),
             Type::Float => self.random.pick(&["0.5", "2.0", "(-0.0)", "1e21", "(-3.25)"]).into(),
-            Type::Tree => format!("Node(Leaf, {}, Leaf)", self.random.below(10)),
+            Type::Tree => (0..self.random.below(4))
+                .fold("Leaf".into(), |tree, _| format!("insert({tree}, {})", self.leaf(scope, &Type::Int))),
             _ => self.construct(&Scope { depth: 0, ..scope.clone() }, ty),
         }
     }
@@ -45,10 +46,11 @@ impl Generator {
             Type::Tree if roll == 0 => {
                 format!("Node({}, {}, {})", self.expr(scope, ty), self.expr(scope, &Type::Int), self.expr(scope, ty))
             }
+            Type::Tree if roll == 1 => format!("rotate({})", self.expr(scope, ty)),
             Type::Tree => format!("insert({}, {})", self.expr(scope, ty), self.expr(scope, &Type::Int)),
             Type::List(item) if scope.depth > 0 && roll < 2 => match self.random.below(4) {
                 0 => format!("append({}, {})", self.expr(scope, ty), self.expr(scope, ty)),
-                1 => format!("reverse({})", self.expr(scope, ty)),
+                1 | 2 => format!("{}({})", self.random.pick(&["reverse", "swap_neighbours"]), self.expr(scope, ty)),
                 _ => format!("[{}, ..{}]", self.expr(scope, item), self.expr(scope, ty)),
             },
             Type::List(item) => {
