@@ -10,7 +10,6 @@ use target_lexicon::triple;
 pub enum Target {
     Host,
     Aarch64,
-    X86_64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,11 +36,6 @@ impl Target {
         let builder = match self {
             Target::Host => cranelift_native::builder().map_err(Error::new)?,
             Target::Aarch64 => isa::lookup(triple!("aarch64-unknown-linux-gnu")).map_err(Error::new)?,
-            Target::X86_64 => {
-                let mut builder = isa::lookup(triple!("x86_64-unknown-linux-gnu")).map_err(Error::new)?;
-                builder.enable("x86-64-v2").map_err(Error::new)?;
-                builder
-            }
         };
         builder.finish(settings::Flags::new(flags)).map_err(Error::new)
     }

@@ -24,6 +24,15 @@ fn reciprocal(divisor: u64) -> (u64, u32) {
 }
 
 impl Emitter<'_> {
+    /// An accumulator starts from 0, which copies of a function then add.
+    pub fn sum(&mut self, a: Value, b: Value) -> Value {
+        match [a, b].map(|term| self.constant(term)) {
+            [_, Some(0)] => a,
+            [Some(0), _] => b,
+            _ => self.builder.ins().iadd(a, b),
+        }
+    }
+
     /// x * (2^k ± 1)   ==>   (x << k) ± x
     pub fn multiply(&mut self, a: Value, b: Value) -> Value {
         let (value, factor) = match [a, b].map(|operand| self.constant(operand)) {

@@ -27,7 +27,7 @@ impl Emitter<'_> {
         let (a, b) = (args[0], args[args.len() - 1]);
         let ins = self.builder.ins();
         Some(match prim {
-            Prim::Add => ins.iadd(a, b),
+            Prim::Add => self.sum(a, b),
             Prim::Subtract => ins.isub(a, b),
             Prim::Multiply => self.multiply(a, b),
             Prim::Divide | Prim::Remainder => self.divide(prim == Prim::Divide, a, b),
