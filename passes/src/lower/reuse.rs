@@ -2,10 +2,11 @@
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::machine::{Class, End, Function, Kept, Kind, KindInfo, Op, Operand, Predecessors, StateId, Var};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// How many steps and states to look through, on all paths together.
 const SEARCH: usize = 500;
+const ATTEMPTS: usize = 4;
 
 /// A step, by its state and index.
 type Site = (StateId, usize);
@@ -26,7 +27,7 @@ pub fn reuse_cells(function: &mut Function, kinds: &PrimaryMap<Kind, KindInfo>) 
         for at in (0..function.states[id].steps.len()).rev() {
             let Op::Release(old, ..) = function.states[id].steps[at].op else { continue };
             let fits = |op: &Op| matches!(op, Op::New(new) if kinds[*new].words == kinds[old].words);
-            let Some(sites) = first_on_every_path(function, &predecessors, (id, at + 1), fits) else { continue };
+            let Some(sites) = one_on_every_path(function, &predecessors, (id, at + 1), fits) else { continue };
             let (record, cell) = (function.states[id].steps[at].args[0], function.fresh(Class::Int));
             let mut any_kept = Kept::default();
             for (state, at) in sites {
@@ -50,19 +51,43 @@ pub fn reuse_cells(function: &mut Function, kinds: &PrimaryMap<Kind, KindInfo>) 
     }
 }
 
-/// The first step that fits on each path from a site, if each path passes exactly one of those or ends the run.
-fn first_on_every_path(
+/// Steps that fit, of which each path from a site passes exactly one or ends the run.
+fn one_on_every_path(
     function: &Function,
     predecessors: &Predecessors,
     start: Site,
     fits: impl Fn(&Op) -> bool,
 ) -> Option<Vec<Site>> {
+    let mut passed_over = FxHashSet::default();
+    for _ in 0..ATTEMPTS {
+        let (sites, uneven) =
+            first_on_each_path(function, predecessors, start, |id, op| fits(op) && !passed_over.contains(&id))?;
+        let Some(join) = uneven else { return Some(sites).filter(|sites| !sites.is_empty()) };
+        // Only some paths to this join have a step that fits, so all must wait for one after it.
+        let mut before = predecessors[join].to_vec();
+        while let Some(id) = before.pop().filter(|_| passed_over.len() < SEARCH) {
+            if id >= start.0 && passed_over.insert(id) {
+                before.extend(&predecessors[id]);
+            }
+        }
+        sites.iter().find(|site| passed_over.contains(&site.0))?;
+    }
+    None
+}
+
+/// The first step that fits on each path from a site, and a join that only some of its paths come to without one.
+fn first_on_each_path(
+    function: &Function,
+    predecessors: &Predecessors,
+    start: Site,
+    fits: impl Fn(StateId, &Op) -> bool,
+) -> Option<(Vec<Site>, Option<StateId>)> {
     let (mut sites, mut pending, mut budget) = (Vec::new(), vec![start], SEARCH);
     // The joins that some paths have come to, with the number that are still to come.
     let mut awaited = FxHashMap::<StateId, usize>::default();
     while let Some((id, from)) = pending.pop() {
         let state = &function.states[id];
-        let found = state.steps[from..].iter().take(budget).position(|step| fits(&step.op));
+        let found = state.steps[from..].iter().take(budget).position(|step| fits(id, &step.op));
         budget = budget.checked_sub(1 + found.unwrap_or(state.steps.len() - from))?;
         match found {
             Some(offset) => sites.push((id, from + offset)),
@@ -76,5 +101,5 @@ fn first_on_every_path(
             }
         }
     }
-    (!sites.is_empty() && awaited.values().all(|&left| left == 0)).then_some(sites)
+    Some((sites, awaited.into_iter().filter(|&(_, left)| left > 0).map(|it| it.0).min()))
 }
