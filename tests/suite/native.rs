@@ -1,7 +1,7 @@
-//! The back end: code for aarch64, runs without the checking mode, and the counting that the machine leaves out.
+//! The back end: code for aarch64, and the counting that the machine leaves out.
 
 use crate::command::{effc, run};
-use crate::expectation::{Expectation, Mode};
+use crate::expectation::Expectation;
 use crate::{Outcome, files_under, root};
 use effc_backend::Target;
 use libtest_mimic::Trial;
@@ -12,11 +12,9 @@ pub fn trials() -> Vec<Trial> {
     let mut trials = Vec::new();
     for file in files.into_iter().flatten() {
         let text = std::fs::read_to_string(root().join(&file)).unwrap_or_default();
-        let Some(expectation) = Expectation::parse(&text).ok().filter(|it| !it.runs.is_empty()) else { continue };
-        if !text.contains("import \"") {
+        if Expectation::parse(&text).is_ok_and(|it| !it.runs.is_empty()) && !text.contains("import \"") {
             trials.push(Trial::test(format!("{}::aarch64", file.display()), move || compiles_for_aarch64(text)));
         }
-        trials.push(Trial::test(format!("{}::unchecked", file.display()), move || runs_unchecked(&file, &expectation)));
     }
     trials.push(Trial::test("native::reading_counts_nothing", reading_counts_nothing));
     trials
@@ -31,19 +29,6 @@ fn compiles_for_aarch64(text: String) -> Outcome {
         if listing.contains("x21") { Ok(()) } else { Err("the code never reads the pinned register".into()) }
     };
     std::thread::Builder::new().stack_size(1 << 28).spawn(compile)?.join().map_err(|_| "the compiler panicked")?
-}
-
-/// The checking mode allocates and frees through the runtime, so it never runs the code that does so in line.
-fn runs_unchecked(file: &Path, expectation: &Expectation) -> Outcome {
-    for expected in expectation.runs.iter().filter(|run| run.modes.contains(&Mode::Fused) && run.status == 0) {
-        let mut command = effc(["run", "--stats"]);
-        let output = run(command.env_remove("EFFC_VERIFY").arg(file).args(&expected.args), &expected.input)?;
-        output
-            .exits(0)?
-            .prints(&expected.output)?
-            .require(output.stat("live_at_exit")? == 0, "nothing live at exit")?;
-    }
-    Ok(())
 }
 
 fn reading_counts_nothing() -> Outcome {

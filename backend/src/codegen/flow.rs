@@ -25,6 +25,7 @@ pub struct Flow {
     blocks: SecondaryMap<StateId, Option<Block>>,
     /// The states that have a block, and no code yet.
     pending: Vec<StateId>,
+    is_written: SecondaryMap<StateId, bool>,
     is_copied: SecondaryMap<StateId, bool>,
     /// For what a copied state defines and others use.
     pub variables: SecondaryMap<Var, Option<Variable>>,
@@ -45,6 +46,7 @@ impl Body<'_> {
     }
 
     fn state(&mut self, id: StateId) {
+        self.flow.is_written[id] = true;
         self.steps(id);
         self.end(&self.function.states[id].end);
     }
@@ -189,10 +191,12 @@ impl Body<'_> {
             let (matches, block) = (self.emit.compare(IntCC::Equal, value, case), self.block(target));
             self.emit.leave_if(matches, block, &[]);
         }
-        // The arm that stays in a loop comes first in the code.
+        // The arm that stays in a loop comes next in the code, unless it came earlier: then the branch goes back to it.
         let (block, stays) = (self.block(last), self.heat[last].depth > self.heat[default].depth);
+        let goes_back = self.flow.is_written[if stays { last } else { default }]
+            && self.heat[last].depth != self.heat[default].depth;
         let (test, taken, next) =
-            if stays { (IntCC::NotEqual, otherwise, block) } else { (IntCC::Equal, block, otherwise) };
+            if stays != goes_back { (IntCC::NotEqual, otherwise, block) } else { (IntCC::Equal, block, otherwise) };
         let condition = self.test(test, value, last_value);
         self.emit.branch(condition, (taken, &[]), (next, &[]));
     }
