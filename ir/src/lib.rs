@@ -3,14 +3,14 @@
 pub mod builtin;
 pub mod check;
 pub mod core;
+pub mod diagnostic;
 pub mod failure;
 pub mod format;
+pub mod graph;
 pub mod interpret;
 pub mod laws;
-pub mod graph;
-pub mod machine;
-pub mod diagnostic;
 pub mod limits;
+pub mod machine;
 pub mod source;
 pub mod standard;
 pub mod syntax;
