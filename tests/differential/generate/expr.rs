@@ -98,7 +98,7 @@ impl Generator {
         let mut arguments: Vec<_> = operation.values.iter().map(|value| self.expr(&scope.shallow(), value)).collect();
         for params in scopes {
             let mut inner = scope.clone();
-            let names = commas(self.bind_all(&mut inner, params));
+            let names = commas(params.iter().map(|ty| format!("{}: {ty}", self.bind(&mut inner, ty))));
             arguments.push(format!("|{names}| {}", self.expr(&inner, &result)));
         }
         Some(self.then(scope, &format!("{}({})", operation.name, commas(arguments)), &result, ty))
