@@ -29,8 +29,8 @@ struct Counter<'a> {
     dominators: Dominators<StateId>,
     /// A cell's kind, and the state from which it is known.
     known: SecondaryMap<Var, Option<(Kind, StateId)>>,
-    /// The record and the word that a variable was loaded from.
-    origins: SecondaryMap<Var, Option<(Var, u32)>>,
+    /// The record, its kind and the word that a variable was loaded from.
+    origins: SecondaryMap<Var, Option<(Var, Kind, u32)>>,
     state: StateId,
     /// The live counted variables, each with its nearest live lender.
     live: FxHashMap<Var, Option<Var>>,
@@ -172,7 +172,7 @@ impl Counter<'_> {
             Op::New(kind) => self.learn(step.results[0].into(), kind),
             Op::Load(kind, word) => {
                 self.learn(step.args[0], kind);
-                self.origins[step.results[0]] = step.args[0].as_var().map(|record| (record, word));
+                self.origins[step.results[0]] = step.args[0].as_var().map(|record| (record, kind, word));
             }
             _ => {}
         }
@@ -240,7 +240,8 @@ impl Counter<'_> {
         let (mut words, mut args): (SmallVec<[u32; 4]>, Operands) = (SmallVec::new(), smallvec![record.into()]);
         for heir in self.remove(record) {
             match self.origins[heir] {
-                Some((from, word)) if from == record && kind.is_some() && !words.contains(&word) => {
+                // Code that never runs may read a cell as another kind than it was built as.
+                Some((from, read_as, word)) if from == record && kind == Some(read_as) && !words.contains(&word) => {
                     words.push(word);
                     args.push(heir.into());
                 }
