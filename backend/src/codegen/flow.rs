@@ -6,11 +6,12 @@
 use super::body::{Body, type_of, types_of};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_entity::SecondaryMap;
 use cranelift_frontend::Variable;
 use effc_ir::core::Prim;
-use effc_ir::machine::{End, Op, Operand, StateId, Var};
+use effc_ir::machine::{Class, End, Op, Operand, StateId, Var};
 use std::ops::RangeInclusive;
 
 /// The most cases that are tested one after another. More are halved first.
@@ -29,6 +30,8 @@ pub struct Flow {
     is_copied: SecondaryMap<StateId, bool>,
     /// For what a copied state defines and others use.
     pub variables: SecondaryMap<Var, Option<Variable>>,
+    /// For a state that leaves all loops: the copied head that it comes from.
+    leaves: SecondaryMap<StateId, Option<StateId>>,
     /// The variable that the last step set by a test of equality.
     equality: Option<Var>,
 }
@@ -47,8 +50,26 @@ impl Body<'_> {
 
     fn state(&mut self, id: StateId) {
         self.flow.is_written[id] = true;
+        if let Some(head) = self.flow.leaves[id] {
+            self.detach(head);
+        }
         self.steps(id);
         self.end(&self.function.states[id].end);
+    }
+
+    /// Gives the code after a loop its own copies of the loop's variables. One that lived on across calls would be
+    /// moved to a saved register inside the loop, at the cost of a second jump on each turn.
+    fn detach(&mut self, head: StateId) {
+        for &param in &self.function.states[head].params {
+            if let Some(variable) =
+                self.flow.variables[param].filter(|_| self.function.vars[param].class != Class::Float)
+            {
+                let value = self.emit.builder.use_var(variable);
+                let zero = self.emit.builder.ins().iconst(I64, 0);
+                let copy = self.emit.builder.ins().iadd(value, zero);
+                self.emit.builder.def_var(variable, copy);
+            }
+        }
     }
 
     fn steps(&mut self, id: StateId) {
@@ -89,6 +110,11 @@ impl Body<'_> {
         let mut homes = SecondaryMap::<Var, Option<StateId>>::new();
         for (id, state) in chosen.take(COPIED_STATES).collect::<Vec<_>>() {
             self.flow.is_copied[id] = true;
+            for exit in
+                state.end.successors().into_iter().filter(|&exit| self.heat[id].is_head && self.heat[exit].depth == 0)
+            {
+                self.flow.leaves[exit] = Some(id);
+            }
             state
                 .params
                 .iter()
