@@ -26,7 +26,7 @@ impl Program {
                         require(predecessors[arm].len() == 1, || format!("the arm {arm} has another predecessor"))?;
                     }
                 }
-                End::Tail(Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_)) => {
+                End::Tail(expr) if !expr.is_call() => {
                     return Err(format!("{id} ends with no call"));
                 }
                 _ => {}

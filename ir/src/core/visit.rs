@@ -54,6 +54,13 @@ macro_rules! walks {
 walks!(each_atom, each_callee, iter);
 walks!(each_atom_mut, each_callee_mut, iter_mut, mut);
 
+impl Expr {
+    /// Whether it runs other code, and so may stand in tail position.
+    pub fn is_call(&self) -> bool {
+        !matches!(self, Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_))
+    }
+}
+
 impl End {
     pub fn successors(&self) -> SmallVec<[BlockId; 4]> {
         match self {
@@ -107,6 +114,13 @@ impl Function {
 
     pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
         self.blocks.values_mut().flat_map(super::Block::exprs_mut)
+    }
+
+    /// One for each call, scope and handled body.
+    pub fn callees(&self) -> Vec<FuncId> {
+        let mut callees = Vec::new();
+        self.exprs().for_each(|expr| expr.each_callee(|&callee| callees.push(callee)));
+        callees
     }
 
     /// Statements and blocks: what inlining and the budgets count.

@@ -178,7 +178,7 @@ impl Fuser<'_> {
             let mut context = contexts[block].take().expect("a block follows one of its predecessors");
             let end = std::mem::take(&mut builder.function.blocks[block].end);
             for Stmt { var, expr } in std::mem::take(&mut builder.function.blocks[block].stmts) {
-                match self.step(&mut builder, id, expr, cause)? {
+                match self.step(&mut builder, id, expr, cause) {
                     Step::Unchanged(expr) => builder.function.blocks[builder.current].stmts.push(Stmt { var, expr }),
                     Step::Reaches(expr) => {
                         let expr = self.translate(&mut builder, id, &context, expr, cause)?;
@@ -225,7 +225,7 @@ impl Fuser<'_> {
     ) -> Attempt {
         let value = match end {
             End::Return(value) => value,
-            End::Tail(expr) => match self.step(builder, id, expr, cause)? {
+            End::Tail(expr) => match self.step(builder, id, expr, cause) {
                 Step::Unchanged(expr) => builder.bind(expr),
                 Step::Reaches(expr) => {
                     let expr = self.translate(builder, id, context, expr, cause)?;

@@ -29,7 +29,7 @@ impl Fuser<'_> {
     pub(super) fn reaches(&mut self, id: LayerId, expr: &Expr) -> bool {
         let layer = self.layers[id].clone();
         match (expr, layer.role) {
-            (Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_), _) => false,
+            _ if !expr.is_call() => false,
             (Expr::Op(_), Role::Reify) => true,
             (Expr::Op(perform), role) => {
                 let may_be_own = layer.effects.contains(&perform.effect)
@@ -48,12 +48,12 @@ impl Fuser<'_> {
         perform.scopes.iter().any(|scope| layer.has_forward || layer.is_reached_by(&self.effects(scope.func)))
     }
 
-    pub(super) fn step(&mut self, builder: &mut Builder, id: LayerId, expr: Expr, cause: Cause) -> Attempt<Step> {
-        Ok(if self.reaches(id, &expr) {
+    pub(super) fn step(&mut self, builder: &mut Builder, id: LayerId, expr: Expr, cause: Cause) -> Step {
+        if self.reaches(id, &expr) {
             Step::Reaches(expr)
         } else {
             Step::Unchanged(self.pass_by(builder, id, expr, cause))
-        })
+        }
     }
 
     /// handle { let x = other(v); rest } with h(s)  ==>  let x = other(v); handle rest with h(s)

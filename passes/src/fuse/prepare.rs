@@ -17,9 +17,7 @@ const MAX_ROUNDS: usize = 8;
 
 impl Fuser<'_> {
     pub(super) fn callees(&self, func: FuncId) -> Vec<FuncId> {
-        let mut callees = Vec::new();
-        self.function(func).exprs().for_each(|expr| expr.each_callee(|&callee| callees.push(callee)));
-        callees
+        self.function(func).callees()
     }
 
     /// In a cycle of calls this returns at once, with a body that is right but not final.
@@ -194,9 +192,6 @@ impl Fuser<'_> {
 
 /// The end of a block whose last expression is `expr`, which need not be a call.
 pub(super) fn tail(builder: &mut Builder, expr: Expr) {
-    let end = match expr {
-        Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_) => End::Return(builder.bind(expr)),
-        call => End::Tail(call),
-    };
+    let end = if expr.is_call() { End::Tail(expr) } else { End::Return(builder.bind(expr)) };
     builder.end(end);
 }

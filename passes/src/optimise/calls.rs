@@ -3,12 +3,6 @@
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::{FuncId, Function, Program, Text};
 
-pub fn callees(function: &Function) -> Vec<FuncId> {
-    let mut callees = Vec::new();
-    function.exprs().for_each(|expr| expr.each_callee(|&callee| callees.push(callee)));
-    callees
-}
-
 /// Keeps the functions that an entry can call, numbered so that each follows its callees, but in a cycle.
 pub fn remove_unreachable(program: &mut Program) {
     let mut old = std::mem::take(&mut program.functions);
@@ -19,7 +13,7 @@ pub fn remove_unreachable(program: &mut Program) {
     while let Some((caller, rest)) = stack.last_mut() {
         match rest.pop() {
             Some(callee) if !std::mem::replace(&mut is_seen[callee], true) => {
-                stack.push((Some(callee), callees(&old[callee])))
+                stack.push((Some(callee), old[callee].callees()))
             }
             Some(_) => {}
             None => {

@@ -1,6 +1,5 @@
 //! Inlines, callees first: functions that are small, or called once, or only by tail calls of one function.
 
-use super::calls::callees;
 use super::loops::{has_loop, loop_tail_calls};
 use crate::simplify::{Splice, inline_calls, simplify};
 use cranelift_entity::SecondaryMap;
@@ -78,7 +77,7 @@ pub fn inline(program: &mut Program, makes_loops: bool, budget: &mut usize) -> b
 
 impl Inliner<'_> {
     fn count(&mut self, func: FuncId) {
-        let callees = callees(&self.program.functions[func]);
+        let callees = self.program.functions[func].callees();
         self.summaries[func].size = self.program.functions[func].size();
         self.summaries[func].callees = callees.len();
         self.summaries[func].is_recursive = callees.contains(&func);
@@ -90,10 +89,9 @@ impl Inliner<'_> {
         while let Some(callee) = calls.pop() {
             self.summaries[callee].calls -= 1;
             if self.summaries[callee].calls == 0 {
-                calls.extend(callees(&std::mem::replace(
-                    &mut self.program.functions[callee],
-                    Function::new(Text::EMPTY),
-                )));
+                calls.extend(
+                    std::mem::replace(&mut self.program.functions[callee], Function::new(Text::EMPTY)).callees(),
+                );
             }
         }
     }
@@ -101,7 +99,7 @@ impl Inliner<'_> {
     fn inline_into(&mut self, func: FuncId) -> bool {
         for round in 0..MAX_ROUNDS {
             let before = &self.program.functions[func];
-            let calls = callees(before);
+            let calls = before.callees();
             if calls.is_empty() {
                 return round > 0;
             }
@@ -164,7 +162,8 @@ fn find_hot(program: &Program) -> SecondaryMap<FuncId, bool> {
     let mut is_hot = SecondaryMap::with_capacity(functions.len());
     // Callees come first, so a call of a later function closes a cycle.
     let repeats = |(func, function): (FuncId, &Function)| {
-        callees(function)
+        function
+            .callees()
             .into_iter()
             .filter(|&callee| callee >= func)
             .chain(has_loop(function).then_some(func))
@@ -173,7 +172,7 @@ fn find_hot(program: &Program) -> SecondaryMap<FuncId, bool> {
     let mut pending: Vec<FuncId> = functions.iter().flat_map(repeats).collect();
     while let Some(func) = pending.pop() {
         if !std::mem::replace(&mut is_hot[func], true) {
-            pending.extend(callees(&functions[func]));
+            pending.extend(functions[func].callees());
         }
     }
     is_hot

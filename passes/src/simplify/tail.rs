@@ -29,8 +29,7 @@ pub fn find_tail_calls(function: &mut Function) -> bool {
 }
 
 fn follows_call(block: &Block, value: Atom) -> bool {
-    let is_call = |expr: &Expr| !matches!(expr, Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_));
-    block.stmts.last().is_some_and(|stmt| value == stmt.var.into() && is_call(&stmt.expr))
+    block.stmts.last().is_some_and(|stmt| value == stmt.var.into() && stmt.expr.is_call())
 }
 
 fn returns(block: &Block, value: Atom) -> bool {
