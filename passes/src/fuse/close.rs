@@ -4,7 +4,7 @@
 use super::layer::concat;
 use super::{Attempt, Fuser};
 use crate::flow::{CallKind, Class, Flow, Need};
-use effc_ir::core::{Atom, Atoms, Ctor, CtorOrigin, End, Expr, FuncId};
+use effc_ir::core::{Atom, Ctor, CtorOrigin, End, Expr, FuncId};
 use rustc_hash::FxHashMap;
 
 impl Fuser<'_> {
@@ -29,8 +29,9 @@ impl Fuser<'_> {
             }
         }
         flow.prune(&mut self.elaborator.core);
-        let mut data = Defunctionalise::default();
-        for func in flow.functions() {
+        let (kept, mut data) = (flow.functions(), Defunctionalise::default());
+        self.check_kept(&kept)?;
+        for func in kept {
             let mut function = self.function(func).clone();
             for block in function.blocks.values_mut() {
                 for expr in block.exprs_mut() {
@@ -74,11 +75,7 @@ impl Fuser<'_> {
             }
             Expr::Op(perform) => match flow.hosts.get(&perform.op) {
                 Some(&host) => Expr::Call(host, perform.values.clone()),
-                None => {
-                    // Types rule it out: only an imprecise analysis gets here.
-                    let never = self.builder("never").function;
-                    Expr::Call(self.add(never), Atoms::new())
-                }
+                None => self.ruled_out_by_types(),
             },
             _ => return Ok(()),
         };

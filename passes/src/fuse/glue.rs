@@ -29,6 +29,12 @@ impl Fuser<'_> {
         Ok(run)
     }
 
+    /// A call that never returns, for an operation that only an imprecise analysis brings to this place.
+    pub(super) fn ruled_out_by_types(&mut self) -> Expr {
+        let never = self.builder("never").function;
+        Expr::Call(self.add(never), Atoms::new())
+    }
+
     fn return_frame(&mut self, id: LayerId, clause: FuncId) -> FuncId {
         let frame = self.memoised(Glue::ReturnFrame(id), |fuser| {
             let mut builder = fuser.builder("finish");

@@ -214,13 +214,17 @@ impl<'a> Fuser<'a> {
         effects
     }
 
+    /// Those of the layers that `func` is a copy under, outermost first.
+    pub(super) fn causes(&self, func: FuncId) -> impl Iterator<Item = Cause> {
+        std::iter::successors(self.info[func].stack.as_deref(), |it| it.inner.as_deref()).map(|it| it.cause)
+    }
+
     /// The copy of `func` under `layer`.
     pub(super) fn under(&mut self, layer: LayerId, func: FuncId, cause: Cause) -> Attempt<FuncId> {
         if let Some(&known) = self.copies.get(&(layer, func)) {
             return Ok(known);
         }
-        let inner = self.info[func].stack.clone();
-        let causes = || std::iter::successors(inner.as_deref(), |it| it.inner.as_deref()).map(|it| it.cause);
+        let causes = || self.causes(func);
         if causes().filter(|&it| it == cause).count() >= MAX_REPEATS {
             let repeated = causes().filter(|&a| causes().filter(|&b| a == b).count() > 1).map(|it| it.site);
             let fused: Vec<_> = repeated.filter(|&site| self.general.path(site) != Some(Path::Tree)).collect();
@@ -232,7 +236,7 @@ impl<'a> Fuser<'a> {
         let effects = self.effects(func);
         self.info[copy].effects = Some(self.effects_under(&self.layers[layer], effects));
         self.info[copy].origin = Origin::Copy(layer, func);
-        self.info[copy].stack = Some(Rc::new(Stack { cause, inner }));
+        self.info[copy].stack = Some(Rc::new(Stack { cause, inner: self.info[func].stack.clone() }));
         self.copies.insert((layer, func), copy);
         Ok(copy)
     }

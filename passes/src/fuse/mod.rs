@@ -4,6 +4,7 @@
 //! Each `handle` becomes a call of a copy of its body under a [`Layer`](layer::Layer), and each call in that copy asks
 //! for a copy of its callee. Copies are memoised and written on demand, inner handlers first.
 
+mod budget;
 mod close;
 mod continuations;
 mod deferred;
@@ -22,6 +23,7 @@ mod stacked;
 use crate::Options;
 use crate::elaborate::Elaborator;
 use crate::report::{Rewrite, Site, Stays};
+use budget::Budget;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::{Builder, Ctor, CtorOrigin, Effects, FuncId, Function, Text, TypeKey, Via};
 use effc_ir::diagnostic::{Diagnostic, Kind};
@@ -34,31 +36,32 @@ use std::rc::Rc;
 
 /// After this many sites have been found unbounded, one at a time, all take the general path.
 const MAX_ATTEMPTS: usize = 12;
-/// The statements that copies may have in all: this many, and more for each byte of the user's source.
-const BASE_BUDGET: usize = 60_000;
-const BUDGET_PER_BYTE: usize = 6;
 
 /// Gives a first-order program without effects.
 pub fn fuse<'a>(source: &'a typed::Program, options: &Options) -> Result<(Elaborator<'a>, Vec<Site>), Diagnostic> {
     let all = (!options.fuse).then_some((Path::Stacked, Stays::Asked));
     let mut general = General { all, sites: FxHashMap::default() };
-    let mut attempts = 0;
+    // Each way to save copies is tried once, since each try may use up the budget.
+    let (mut attempts, mut is_thrifty, mut has_blamed) = (0, false, false);
     loop {
         attempts += 1;
-        let mut fuser = Fuser::new(crate::pipeline::elaborate_entries(source, options), general);
+        let mut fuser = Fuser::new(crate::pipeline::elaborate_entries(source, options), general, is_thrifty);
         let outcome = fuser.close();
         general = fuser.general;
         match outcome {
             Ok(()) => return Ok((fuser.elaborator, fuser.sites.into_values().collect())),
             Err(GiveUp::Unbounded(sites)) if attempts < MAX_ATTEMPTS => {
-                let paths: Vec<_> = sites
-                    .into_iter()
-                    .map(|site| (site, general.path(site).map_or(Path::Stacked, |_| Path::Tree)))
-                    .collect();
+                let next_path = |site| general.path(site).map_or(Path::Stacked, |_| Path::Tree);
+                let paths: Vec<_> = sites.into_iter().map(|site| (site, (next_path(site), Stays::Unbounded))).collect();
                 general.sites.extend(paths);
             }
-            Err(GiveUp::OverBudget(site)) if general.is_last_resort() => {
-                return Err(too_many_copies(site, fuser.budget));
+            Err(GiveUp::Wasteful) => is_thrifty = true,
+            Err(GiveUp::OverBudget { site, .. }) if general.is_last_resort() => {
+                return Err(too_many_copies(site, fuser.budget.limit));
+            }
+            Err(GiveUp::OverBudget { blamed, .. }) if !has_blamed && !blamed.is_empty() => {
+                has_blamed = true;
+                blamed.into_iter().for_each(|site| general.fold_tree(site));
             }
             Err(_) => general.all = Some((Path::Tree, general.all.map_or(Stays::OverBudget, |all| all.1))),
         }
@@ -82,16 +85,20 @@ enum Path {
 /// The sites that take the general path.
 struct General {
     all: Option<(Path, Stays)>,
-    sites: FxHashMap<Span, Path>,
+    sites: FxHashMap<Span, (Path, Stays)>,
 }
 
 impl General {
     fn path(&self, site: Span) -> Option<Path> {
-        self.sites.get(&site).copied().max(self.all.map(|all| all.0))
+        self.sites.get(&site).map(|it| it.0).max(self.all.map(|all| all.0))
     }
 
     fn reason(&self, site: Span) -> Option<Stays> {
-        self.all.map(|all| all.1).or(self.sites.get(&site).map(|_| Stays::Unbounded))
+        self.all.map(|all| all.1).or(self.sites.get(&site).map(|it| it.1))
+    }
+
+    fn fold_tree(&mut self, site: Span) {
+        self.sites.insert(site, (Path::Tree, self.reason(site).unwrap_or(Stays::OverBudget)));
     }
 
     fn is_last_resort(&self) -> bool {
@@ -101,7 +108,13 @@ impl General {
 
 enum GiveUp {
     Unbounded(Vec<Span>),
-    OverBudget(Span),
+    /// Too many copies, some of which serve only speed.
+    Wasteful,
+    /// With the sites that most copies are for, if those are few.
+    OverBudget {
+        site: Span,
+        blamed: Vec<Span>,
+    },
 }
 
 type Attempt<T = ()> = Result<T, GiveUp>;
@@ -149,6 +162,10 @@ struct Info {
     /// A written function as it was before its handlers were fused, to specialise from.
     original: Option<Rc<Function>>,
     specialisations: usize,
+    /// Whether fusion wrote it, and not the user.
+    is_derived: bool,
+    /// What the budget has been charged for it.
+    paid: usize,
     is_inlined: bool,
     /// Its place in `Fuser::open`, while it is there.
     place: Option<usize>,
@@ -184,18 +201,15 @@ struct Fuser<'a> {
     open: Vec<FuncId>,
     /// The first of those that the function being prepared has reached.
     first_reached: usize,
-    budget: usize,
-    spent: usize,
+    budget: Budget,
 }
 
 impl<'a> Fuser<'a> {
-    fn new(elaborator: Elaborator<'a>, general: General) -> Self {
+    fn new(elaborator: Elaborator<'a>, general: General, is_thrifty: bool) -> Self {
         let files = elaborator.source.sources.files.values().filter(|file| !file.is_standard);
-        let mut budget = BASE_BUDGET + BUDGET_PER_BYTE * files.map(|file| file.text.len()).sum::<usize>();
-        if general.is_last_resort() {
-            // Every function that performs is copied once more, into frames.
-            budget = 2 * budget + 4 * elaborator.core.functions.values().map(Function::size).sum::<usize>();
-        }
+        let written = elaborator.core.functions.values().map(Function::size).sum();
+        let budget =
+            Budget::new(files.map(|file| file.text.len()).sum(), written, is_thrifty, general.is_last_resort());
         Fuser {
             elaborator,
             general,
@@ -210,7 +224,6 @@ impl<'a> Fuser<'a> {
             ctors: FxHashMap::default(),
             sites: BTreeMap::new(),
             budget,
-            spent: 0,
             open: Vec::new(),
             first_reached: usize::MAX,
         }
@@ -229,7 +242,9 @@ impl<'a> Fuser<'a> {
     }
 
     fn add(&mut self, function: Function) -> FuncId {
-        self.elaborator.core.functions.push(function)
+        let func = self.elaborator.core.functions.push(function);
+        self.info[func].is_derived = true;
+        func
     }
 
     /// A function with its name and parameters, whose body is still to come.

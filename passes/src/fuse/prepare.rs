@@ -1,7 +1,7 @@
 //! Brings a function to its final form for fusion: written, simplified, its callees first, and its handlers replaced.
 
 use super::layer::{Algebra, Convention, LayerId, concat};
-use super::{Attempt, Cause, Fuser, GiveUp, Origin, Path, Progress};
+use super::{Attempt, Cause, Fuser, Origin, Path, Progress};
 use crate::elaborate::PartKind;
 use crate::report::{Site, Strategy};
 use crate::simplify::{inline_calls, simplify};
@@ -12,7 +12,6 @@ use std::rc::Rc;
 const INLINE_SIZE: usize = 24;
 /// One without effects can wait for the optimiser, which counts its calls.
 const PURE_INLINE_SIZE: usize = 8;
-const EFFECTS_PER_STATEMENT: usize = 24;
 const MAX_ROUNDS: usize = 8;
 
 impl Fuser<'_> {
@@ -82,6 +81,7 @@ impl Fuser<'_> {
             if !changed {
                 break;
             }
+            self.charge(func)?;
         }
         let has_closures = self.function(func).exprs().any(|expr| matches!(expr, Expr::Closure(_) | Expr::Apply(_)));
         let limit = if has_closures || !self.effects(func).is_empty() { INLINE_SIZE } else { PURE_INLINE_SIZE };
@@ -91,19 +91,6 @@ impl Fuser<'_> {
             && !matches!(self.info[func].origin, Origin::Pinned)
             && !self.callees(func).contains(&func);
         Ok(())
-    }
-
-    /// A copy costs more in a long row, since each of its calls has effects to compare.
-    fn charge(&mut self, func: FuncId) -> Attempt {
-        let info = &self.info[func];
-        if info.stack.is_some() || matches!(info.origin, Origin::Special(..)) {
-            self.spent += self.function(func).size()
-                * (1 + info.effects.as_ref().map_or(0, |it| it.iter().count()) / EFFECTS_PER_STATEMENT);
-        }
-        match &info.stack {
-            Some(stack) if self.spent > self.budget => Err(GiveUp::OverBudget(stack.cause.site)),
-            _ => Ok(()),
-        }
     }
 
     fn prepare_callees(&mut self, func: FuncId) -> Attempt {
@@ -168,7 +155,7 @@ impl Fuser<'_> {
             None => self.run(layer, input, cause.body, cause)?,
             Some(Path::Stacked) if self.can_stack(layer, stays) => self.stack(layer, algebra, cause)?,
             Some(_) => {
-                self.general.sites.insert(site, Path::Tree);
+                self.general.fold_tree(site);
                 self.fold_at_run_time(cause, input, |fuser, tree| fuser.run(layer, input, tree, cause))?
             }
         };

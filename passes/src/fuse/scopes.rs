@@ -57,9 +57,7 @@ impl Fuser<'_> {
             return self.derived_forward(builder, at.id, at.context, perform, at.cause);
         }
         if !at.layer.has_forward {
-            // Types keep scoped operations away from such a handler: only an imprecise analysis gets here.
-            let never = self.builder("never").function;
-            return Ok(Expr::Call(self.add(never), Atoms::new()));
+            return Ok(self.ruled_out_by_types());
         }
         self.count(at.cause, Rewrite::WrittenForward);
         self.renumber(builder, at.id, &mut perform, at.cause);

@@ -15,6 +15,8 @@ const ALWAYS_SIZE: usize = 48;
 const TOTAL_SIZE: usize = 3000;
 /// Frames are many and one saves little, so their copies get less room.
 const TOTAL_SIZE_FOR_FRAMES: usize = 240;
+/// Copies are made until one part in so many of the budget is spent. Fusion cannot do without the rest.
+const SHARE: usize = 4;
 
 /// What a copy knows about an argument.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -70,6 +72,8 @@ impl Fuser<'_> {
         if closures.is_empty() {
             return Ok(false);
         }
+        let mut of_source = self.budget.is_thrifty.then(|| closures.clone());
+        of_source.iter_mut().for_each(|all| all.retain(|_, thunk| !self.info[thunk.func].is_derived));
         let mut function = self.function(func).clone();
         let mut changed = false;
         for expr in function.exprs_mut() {
@@ -85,7 +89,7 @@ impl Fuser<'_> {
                 changed = true;
             }
             let mut specialise = |func: &mut FuncId, args: &mut Atoms| -> Attempt {
-                changed |= self.specialise(func, args, &closures)?;
+                changed |= self.specialise(func, args, of_source.as_ref().unwrap_or(&closures))?;
                 Ok(())
             };
             match expr {
@@ -107,7 +111,7 @@ impl Fuser<'_> {
     /// `args` may be only the first of the function's arguments.
     fn specialise(&mut self, func: &mut FuncId, args: &mut Atoms, closures: &Closures) -> Attempt<bool> {
         let known = |arg: Option<&Atom>| closures.get(&arg?.as_var()?);
-        if !args.iter().any(|arg| known(Some(arg)).is_some()) || self.spent > self.budget / 2 {
+        if !args.iter().any(|arg| known(Some(arg)).is_some()) || !self.budget.is_within(SHARE) {
             return Ok(false);
         }
         let (base, before): (FuncId, Rc<[Pattern]>) = match &self.info[*func].origin {
@@ -141,7 +145,7 @@ impl Fuser<'_> {
             let fits = if is_written {
                 body.size() <= ALWAYS_SIZE || total <= TOTAL_SIZE.max(body.size())
             } else {
-                total <= TOTAL_SIZE_FOR_FRAMES
+                total <= TOTAL_SIZE_FOR_FRAMES && !self.budget.is_thrifty
             };
             if !fits {
                 return Ok(false);
@@ -149,6 +153,7 @@ impl Fuser<'_> {
             let special = specialised(body, &key.1);
             let special = self.add(special);
             self.info[base].specialisations += 1;
+            self.budget.could_be_thriftier = !self.budget.is_thrifty;
             self.info[special].effects = Some(self.effects(base));
             self.info[special].stack = self.info[base].stack.clone();
             self.info[special].origin = Origin::Special(base, key.1.clone());
