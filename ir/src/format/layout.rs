@@ -1,7 +1,7 @@
 //! Places words on lines, in one pass.
 //!
 //! A break is added only where the text up to the next line break is too wide, and more breaks only make that text
-//! shorter. So a second run finds nothing to add.
+//! shorter. So repeating it soon changes nothing.
 
 use super::words::Word;
 use crate::syntax::token::TokenKind as T;

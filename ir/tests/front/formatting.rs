@@ -101,6 +101,15 @@ fn a_long_if_breaks_at_its_braces_and_not_in_its_condition() {
 }
 
 #[test]
+fn arms_are_not_aligned_with_a_head_that_is_broken() {
+    let long = "a".repeat(120);
+    let tidy = formatted(&format!(
+        "fn f() {{ match x {{\nA           => 1,\nBb          => 2,\nC(one, two) => {long},\n}} }}"
+    ));
+    assert!(tidy.contains("    A  => 1,\n    Bb => 2,\n"), "{tidy}");
+}
+
+#[test]
 fn two_signs_that_were_one_token_come_apart() {
     assert_eq!(
         formatted("fn f() { let g: fn() ! <>=|a||b| a; | | 1 }"),
