@@ -23,6 +23,7 @@ fn main() -> ExitCode {
     let trials = vec![
         Trial::test("small_programs_agree", || all_modes_agree(Size::Small, 0..200)),
         Trial::test("large_programs_agree", || all_modes_agree(Size::Large, 0..30)),
+        Trial::test("data_programs_agree", || all_modes_agree(Size::Data, 0..100)),
         Trial::test("programs_use_every_feature", programs_use_every_feature),
         Trial::test("failures_shrink", failures_shrink),
     ];
@@ -60,8 +61,20 @@ fn parse_range(text: &str) -> Option<Range<u64>> {
 fn programs_use_every_feature() -> Result<(), Failed> {
     let library = include_str!("generate/library.eir");
     let programs: Vec<_> = (0..100).map(|seed| plain(&generate::program(Size::Large, seed))).collect();
-    for feature in ["endo ", "base ", "indexed(", "forward(", "mask[", " |> ", "Paused(|| ", "catch(|", "<= 0", "sum("]
-    {
+    for feature in [
+        "endo ",
+        "base ",
+        "indexed(",
+        "forward(",
+        "mask[",
+        " |> ",
+        "Paused(|| ",
+        "catch(|",
+        "<= 0",
+        "sum(",
+        "walk",
+        "Array[",
+    ] {
         let users = programs.iter().filter(|text| text.matches(feature).count() > library.matches(feature).count());
         assert!(users.count() >= 3, "hardly any program has `{feature}`");
     }

@@ -14,7 +14,7 @@ impl Generator {
         self.inject(&digest, to)
     }
 
-    fn inject(&mut self, int: &str, ty: &Type) -> String {
+    pub fn inject(&mut self, int: &str, ty: &Type) -> String {
         let n = self.fresh("n");
         match ty {
             Type::Int => int.into(),
@@ -22,7 +22,9 @@ impl Generator {
             Type::Str => format!("show({int})"),
             Type::Float => format!("to_float({int})"),
             Type::Tree => format!("Node(Leaf, {int}, Leaf)"),
+            Type::Declared(_) => format!("grow{ty}(1, {int})"),
             Type::List(item) => format!("[{}]", self.inject(int, item)),
+            Type::Array(item) => format!("array_push(array_empty(), {})", self.inject(int, item)),
             Type::Option(item) => format!("Some({})", self.inject(int, item)),
             Type::Result(value, _) => format!("Ok({})", self.inject(int, value)),
             Type::Process(result, _) => format!("Done({})", self.inject(int, result)),
@@ -42,7 +44,9 @@ impl Generator {
             Type::Float => format!("truncate({text} * 8.0)"),
             Type::Tree => format!("weigh({text})"),
             Type::Unit | Type::Variable(_) => format!("{{ let _ = {text}; 1 }}"),
+            Type::Declared(_) => format!("weigh{ty}({text})"),
             Type::List(item) => self.digest_list(scope, text, item),
+            Type::Array(item) => self.digest_list(scope, &format!("items_of({text}, 0)"), item),
             Type::Option(item) => {
                 format!("match {text} {{ None => 3, Some({x}) => {} }}", self.digest(scope, &x, item))
             }

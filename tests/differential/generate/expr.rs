@@ -1,8 +1,9 @@
 //! Expressions of any type: operations, control and statements.
 
+use super::declared::applied;
 use super::effects::{Kind, Operation};
 use super::types::Type;
-use super::{Generator, Scope, commas};
+use super::{Generator, Scope, Size, commas};
 use crate::marked::{optional, piece};
 
 /// One way to write an expression. It declines if the scope lacks what it needs.
@@ -23,6 +24,7 @@ const FORMS: &[(usize, Form)] = &[
     (7, Generator::call_closure),
     (2, Generator::local_loop),
     (3, Generator::higher_order),
+    (3, Generator::traverse),
 ];
 
 impl Generator {
@@ -33,7 +35,9 @@ impl Generator {
             self.budget -= 1;
             let inner = scope.deeper();
             loop {
-                if let Some(text) = self.random.weighted(FORMS)(self, &inner, ty) {
+                let is_traversal = self.size == Size::Data && self.random.percent(25);
+                let form = if is_traversal { Generator::traverse } else { self.random.weighted(FORMS) };
+                if let Some(text) = form(self, &inner, ty) {
                     break text;
                 }
             }
@@ -70,7 +74,7 @@ impl Generator {
         format!("{{ let {name}: {result} = {call}; {}{} }}", self.observe(scope, &name, result), self.expr(&inner, ty))
     }
 
-    fn observe(&mut self, scope: &Scope, name: &str, ty: &Type) -> String {
+    pub fn observe(&mut self, scope: &Scope, name: &str, ty: &Type) -> String {
         let possible = scope.row.has_console() && ty.showable();
         if possible && self.random.percent(60) { optional(&format!("println(show({name})); ")) } else { String::new() }
     }
@@ -163,10 +167,21 @@ impl Generator {
         Some(format!("{{ let {name}: {subject} = {value}; match {name} {{ {arms}_ => {} }} }}", self.expr(scope, ty)))
     }
 
-    fn pattern(&mut self, scope: &mut Scope, ty: &Type) -> String {
-        let mut part = |ty: &Type| if self.random.percent(60) { self.bind(scope, ty) } else { self.pattern(scope, ty) };
+    pub fn pattern(&mut self, scope: &mut Scope, ty: &Type) -> String {
+        let is_wide = matches!(ty, Type::Declared(_));
+        let mut part = |ty: &Type| {
+            if self.random.percent(if is_wide { 85 } else { 60 }) {
+                self.bind(scope, ty)
+            } else {
+                self.pattern(scope, ty)
+            }
+        };
         match ty {
             Type::Tree => format!("Node({}, {}, {})", part(ty), part(&Type::Int), part(ty)),
+            Type::Declared(_) => {
+                let (ctor, fields) = ty.constructors().swap_remove(1);
+                applied(&ctor, &fields.iter().map(part).collect::<Vec<_>>())
+            }
             Type::List(item) => format!("[{}, ..{}]", part(item), part(ty)),
             Type::Option(item) => format!("Some({})", part(item)),
             Type::Result(value, _) => format!("Ok({})", part(value)),

@@ -4,24 +4,25 @@ use super::types::{Row, Type};
 use super::{Generator, Scope, commas};
 use crate::marked::piece;
 
-/// Its first parameter, before these, is its fuel.
+/// Its first parameter, the `subject`, is smaller at each call of itself: its fuel, or a part of some data.
 #[derive(Clone)]
 pub struct Function {
-    name: String,
-    params: Vec<Type>,
-    result: Type,
-    row: Row,
+    pub name: String,
+    pub subject: Type,
+    pub params: Vec<Type>,
+    pub result: Type,
+    pub row: Row,
 }
 
 impl Generator {
     fn signature(&mut self, row: Row) -> Function {
         let count = self.random.weighted(&[(8, 0), (8, 1), (4, 2), (1, 8)]);
         let params = (0..count).map(|_| self.some_type(&row)).collect();
-        Function { name: self.fresh("function"), params, result: self.some_type(&row), row }
+        Function { name: self.fresh("function"), subject: Type::Int, params, result: self.some_type(&row), row }
     }
 
     fn definition(&mut self, outer: &Scope, function: &Function) -> String {
-        let Function { name, params, result, row } = function;
+        let Function { name, params, result, row, .. } = function;
         let mut scope = Scope { row: row.clone(), recursion: None, ..outer.clone() };
         let fuel = self.bind(&mut scope, &Type::Int);
         let params: String = params.iter().map(|ty| format!(", {}: {ty}", self.bind(&mut scope, ty))).collect();

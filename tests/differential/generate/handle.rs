@@ -3,7 +3,7 @@
 use super::carrier::Carrier;
 use super::handler::Handler;
 use super::types::{Label, Row, Type};
-use super::{Generator, Scope, commas};
+use super::{Generator, Scope, Size, commas};
 use crate::marked::{optional, piece};
 
 /// `handle body with uses`, or the body alone while there are none.
@@ -43,6 +43,7 @@ impl Generator {
             let scope = Scope { depth: scope.depth.max(2), ..scope.clone() };
             let body = match self.random.below(10) {
                 0..=6 if scope.recursion.is_some() => self.recur(&scope, &result),
+                _ if self.size == Size::Data => self.traverse(&scope, &result),
                 0..=2 => self.call_function(&scope, &result),
                 3..=8 => self.block(&scope, &result),
                 _ => None,

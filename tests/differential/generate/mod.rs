@@ -6,12 +6,14 @@
 mod carrier;
 mod clause;
 mod convert;
+mod declared;
 mod effects;
 mod expr;
 mod function;
 mod handle;
 mod handler;
 mod random;
+mod traversal;
 mod types;
 mod value;
 
@@ -25,21 +27,29 @@ pub const ARGUMENTS: [i64; 2] = [2, 7];
 
 /// How often each number of handlers is stacked.
 const HEIGHTS: [(usize, usize); 6] = [(4, 1), (6, 2), (5, 3), (3, 4), (1, 5), (1, 6)];
+const LOW_HEIGHTS: [(usize, usize); 3] = [(5, 0), (4, 1), (1, 2)];
 
-/// Small programs are quick, and show most faults. Large ones reach the compiler's budgets.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Size {
+    /// Quick, and shows most faults of fusion.
     Small,
+    /// Reaches the compiler's budgets.
     Large,
+    /// Few handlers, and many recursions over data.
+    Data,
 }
 
 impl Size {
     pub fn name(self) -> &'static str {
-        self.either("small", "large")
+        match self {
+            Size::Small => "small",
+            Size::Large => "large",
+            Size::Data => "data",
+        }
     }
 
     fn either<T>(self, small: T, large: T) -> T {
-        if self == Size::Small { small } else { large }
+        if self == Size::Large { large } else { small }
     }
 }
 
@@ -54,7 +64,9 @@ struct Generator {
     items: Vec<String>,
     effects: Vec<effects::Effect>,
     in_use: Vec<usize>,
+    declared: Vec<Type>,
     functions: Vec<function::Function>,
+    traversals: Vec<function::Function>,
     handlers: Vec<handler::Handler>,
 }
 
@@ -118,7 +130,11 @@ impl Generator {
         let mut body = String::new();
         for _ in 0..self.random.weighted(&[(3, 1), (self.size.either(0, 1), 2)]) {
             self.budget = self.size.either(2, 6) + self.random.below(self.size.either(6, 30));
-            let height = self.random.weighted(&HEIGHTS[..self.size.either(3, 6)]);
+            let height = self.random.weighted(if self.size == Size::Data {
+                &LOW_HEIGHTS
+            } else {
+                &HEIGHTS[..self.size.either(3, 6)]
+            });
             let (handled, ty) = self.pipeline(&scope, height);
             let shown =
                 if ty.showable() && self.random.percent(60) { handled } else { self.digest(&scope, &handled, &ty) };
@@ -133,16 +149,19 @@ pub fn program(size: Size, seed: u64) -> String {
     let mut random = Random(seed);
     let mut generator = Generator {
         size,
-        spare_items: size.either(1, 2) + random.below(size.either(3, 8)),
+        spare_items: if size == Size::Small { 1 } else { 2 } + random.below(size.either(3, 8)),
         random,
         names: 0,
         budget: 0,
         items: include_str!("library.eir").split("\n\n").map(|item| item.trim().to_string()).collect(),
         effects: Vec::new(),
         in_use: Vec::new(),
+        declared: Vec::new(),
         functions: Vec::new(),
+        traversals: Vec::new(),
         handlers: Vec::new(),
     };
+    generator.declare_types();
     generator.declare_effects();
     let main = generator.main();
     // Users come before what they use, so that one sweep of the shrinker drops all that is unused.

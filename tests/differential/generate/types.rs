@@ -1,6 +1,7 @@
 //! The types and rows that the generator keeps track of.
 
-use super::{Generator, commas};
+use super::declared::{Declared, applied};
+use super::{Generator, Size, commas};
 use std::fmt;
 use std::rc::Rc;
 
@@ -12,7 +13,9 @@ pub enum Type {
     Float,
     Unit,
     Tree,
+    Declared(Rc<Declared>),
     List(Rc<Type>),
+    Array(Rc<Type>),
     Option(Rc<Type>),
     Result(Rc<Type>, Rc<Type>),
     Pair(Rc<Type>, Rc<Type>),
@@ -29,7 +32,7 @@ impl Type {
 
     pub fn showable(&self) -> bool {
         match self {
-            Type::List(item) | Type::Option(item) => item.showable(),
+            Type::List(item) | Type::Array(item) | Type::Option(item) => item.showable(),
             Type::Result(a, b) | Type::Pair(a, b) => a.showable() && b.showable(),
             Type::Function(..) | Type::Process(..) | Type::Variable(_) => false,
             _ => true,
@@ -45,7 +48,12 @@ impl Type {
             Type::Float => "0.0".into(),
             Type::Unit => "()".into(),
             Type::Tree => "Leaf".into(),
+            Type::Declared(_) => {
+                let (ctor, fields) = self.constructors().swap_remove(0);
+                applied(&ctor, &fields.iter().map(Type::zero).collect::<Vec<_>>())
+            }
             Type::List(_) => "[]".into(),
+            Type::Array(_) => "array_empty()".into(),
             Type::Option(_) => "None".into(),
             Type::Result(value, _) => format!("Ok({})", value.zero()),
             Type::Pair(a, b) => format!("({}, {})", a.zero(), b.zero()),
@@ -65,6 +73,8 @@ impl fmt::Display for Type {
             Type::Float => write!(out, "Float"),
             Type::Unit => write!(out, "Unit"),
             Type::Tree => write!(out, "Tree"),
+            Type::Declared(declared) => write!(out, "{}", declared.name),
+            Type::Array(item) => write!(out, "Array[{item}]"),
             Type::List(item) => write!(out, "List[{item}]"),
             Type::Option(item) => write!(out, "Option[{item}]"),
             Type::Result(value, error) => write!(out, "Result[{value}, {error}]"),
@@ -152,7 +162,7 @@ impl Generator {
     /// Any function in it can be called under `row`.
     pub fn some_type(&mut self, row: &Row) -> Type {
         let part = |this: &mut Self| Rc::new(if this.random.percent(60) { Type::Int } else { this.some_type(row) });
-        match self.random.below(24) {
+        match self.random.below(if self.size == Size::Data { 22 } else { 26 }) {
             0 => Type::Bool,
             1 | 2 => Type::Str,
             3 => Type::Float,
@@ -163,6 +173,8 @@ impl Generator {
             10 => Type::Result(part(self), part(self)),
             11 | 12 => Type::Pair(part(self), part(self)),
             13..=15 => Type::Function(part(self), part(self), self.some_prefix(row, 80)),
+            16 => Type::Array(part(self)),
+            17 => self.random.pick_any(&self.declared).map_or(Type::Int, Type::clone),
             _ => Type::Int,
         }
     }

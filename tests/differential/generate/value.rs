@@ -1,5 +1,6 @@
 //! Leaves, and the expressions that build or compute a value of one type.
 
+use super::declared::applied;
 use super::types::Type;
 use super::{Generator, Scope};
 
@@ -41,7 +42,22 @@ impl Generator {
             Type::Int => self.arithmetic(scope),
             Type::Bool => self.condition(scope),
             Type::Str if roll == 0 => format!("show({})", self.expr(scope, &Type::Int)),
+            Type::Str if roll == 1 && scope.depth > 0 => {
+                format!("str_slice({})", self.arguments(scope, &[Type::Str, Type::Int, Type::Int]))
+            }
             Type::Str => self.binary(scope, ty, &["++"]),
+            Type::Declared(_) if scope.depth == 0 => format!("grow{ty}({roll}, {})", self.leaf(scope, &Type::Int)),
+            Type::Declared(_) => {
+                let (ctor, fields) = self.random.pick(&ty.constructors());
+                applied(&ctor, &fields.iter().map(|field| self.expr(scope, field)).collect::<Vec<_>>())
+            }
+            Type::Array(item) if scope.depth == 0 => {
+                format!("array_of({})", self.construct(scope, &Type::List(item.clone())))
+            }
+            Type::Array(item) => {
+                let (array, at) = (self.expr(scope, ty), self.leaf(scope, &Type::Int));
+                self.changed_array(&array, &at, |this| this.expr(scope, item))
+            }
             Type::Float => self.binary(scope, ty, &["+", "-", "*", "/"]),
             Type::Tree if roll == 0 => {
                 format!("Node({}, {}, {})", self.expr(scope, ty), self.expr(scope, &Type::Int), self.expr(scope, ty))
@@ -71,6 +87,17 @@ impl Generator {
                 }
             }
             _ => ty.zero(),
+        }
+    }
+
+    pub fn changed_array(&mut self, array: &str, at: &str, item: impl FnOnce(&mut Self) -> String) -> String {
+        match self.random.below(40) {
+            0 => format!("array_set({array}, {at}, {})", item(self)),
+            1 => format!("array_pop({array})"),
+            2..=6 => format!("without_last({array})"),
+            7..=12 => format!("exchange({array}, {at})"),
+            13..=24 => format!("replace({array}, {at}, {})", item(self)),
+            _ => format!("array_push({array}, {})", item(self)),
         }
     }
 
