@@ -1,6 +1,7 @@
 //! The stages from text to native code, for the command line and the library alike.
 
 use crate::source::Source;
+use crate::system;
 use effc_backend as backend;
 use effc_ir::check::{self, Loader};
 use effc_ir::diagnostic::Diagnostics;
@@ -13,12 +14,12 @@ use std::{io, panic, thread};
 /// The compiler recurs on a program's nesting. The stack is mapped lazily, so only what is used costs memory.
 const STACK_SIZES: [usize; 4] = [1 << 30, 256 << 20, 64 << 20, 16 << 20];
 
-/// Runs `work` on a thread with the largest stack that the system grants.
+/// Runs `work` on a thread with the largest stack that leaves as much again for the heap.
 pub fn on_large_stack<T: Send>(work: impl Fn() -> T + Sync) -> io::Result<T> {
     thread::scope(|scope| {
-        let spawn = |size| thread::Builder::new().name("effc".to_owned()).stack_size(size).spawn_scoped(scope, &work);
-        let [largest, smaller @ ..] = STACK_SIZES;
-        let worker = smaller.into_iter().fold(spawn(largest), |worker, size| worker.or_else(|_| spawn(size)))?;
+        let [.., smallest] = STACK_SIZES;
+        let size = STACK_SIZES.into_iter().find(|size| system::grants(2 * size)).unwrap_or(smallest);
+        let worker = thread::Builder::new().name("effc".to_owned()).stack_size(size).spawn_scoped(scope, &work)?;
         Ok(worker.join().unwrap_or_else(|payload| panic::resume_unwind(payload)))
     })
 }

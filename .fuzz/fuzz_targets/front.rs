@@ -4,7 +4,8 @@
 
 use effc_ir::check::{NoFiles, Options, check};
 use effc_ir::format::format;
-use effc_ir::interpret::{Error, Limits, Wire, run_main};
+use effc_ir::host::Wire;
+use effc_ir::interpret::{Error, Limits, run_main};
 use effc_ir::syntax::token::lex;
 use effc_ir::typed::{Program, Type};
 use libfuzzer_sys::{fuzz_mutator, fuzz_target, fuzzer_mutate};

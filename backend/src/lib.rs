@@ -18,6 +18,7 @@ mod tests;
 pub use module::Module;
 pub use target::Target;
 
+use effc_ir::host::Wire;
 use effc_ir::machine::Program;
 use std::fmt;
 
@@ -32,26 +33,6 @@ pub struct Options {
 /// Why there is no native code.
 #[derive(Clone, Debug)]
 pub struct Error(String);
-
-/// What passes between a run and its host. A `Bool` is an `Int` of 0 or 1.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Value {
-    Int(i64),
-    Float(f64),
-    Str(String),
-}
-
-/// The host's way to end a run.
-#[derive(Clone, Copy, Debug)]
-pub struct Stop;
-
-/// A panic in either method ends the run, and goes on from [`Module::run`].
-pub trait Host {
-    fn print(&mut self, text: &str) -> Result<(), Stop>;
-
-    /// Performs an operation on what the program has sent, and gives what it is to receive.
-    fn call(&mut self, op: usize, sent: Vec<Value>) -> Result<Vec<Value>, Stop>;
-}
 
 /// In bytes. Neither is used before it is needed.
 #[derive(Clone, Copy, Debug)]
@@ -71,7 +52,7 @@ pub enum Status {
 pub struct Outcome {
     pub status: Status,
     /// What was sent since the last call of the host.
-    pub sent: Vec<Value>,
+    pub sent: Vec<Wire>,
     /// 0 unless the module counts them, as is `live_at_exit`.
     pub allocations: u64,
     /// The cells that a finished run did not free. One that ends early frees all at once.

@@ -2,9 +2,10 @@
 
 use crate::link::{Image, LINE};
 use crate::target::{Effort, Target};
-use crate::{Error, Host, Limits, Outcome, Value, runtime};
+use crate::{Error, Limits, Outcome, runtime};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::Module as _;
+use effc_ir::host::{Host, Wire};
 use std::io::Write;
 
 /// Any number of threads may run it at once. Dropping it frees its code.
@@ -58,8 +59,9 @@ impl Module {
         self.image.code.len()
     }
 
-    /// Runs the entry of an index. `args` holds its parameters, and then whatever it receives.
-    pub fn run(&self, entry: usize, args: Vec<Value>, host: &mut dyn Host, limits: Limits) -> Outcome {
+    /// Runs the entry of an index. `args` holds its parameters, and then whatever it receives. A panic in the
+    /// host ends the run, and goes on from here.
+    pub fn run(&self, entry: usize, args: Vec<Wire>, host: &mut dyn Host, limits: Limits) -> Outcome {
         let code = self.start.wrapping_add(self.image.entries[entry] as usize);
         // SAFETY: `code` is an entry of `image`, and stays mapped while `self` is borrowed.
         unsafe { runtime::run(&self.image, code, args, host, limits) }

@@ -1,17 +1,18 @@
 //! Faults that no correct lowering makes, written by hand, and the ends of a run.
 
-use crate::{Host, Limits, Options, Outcome, Status, Stop, Value, compile};
+use crate::{Limits, Options, Outcome, Status, compile};
 use effc_ir::core::Prim;
+use effc_ir::host::{Host, Stop, Wire};
 use effc_ir::machine::{Class, End, Form, Function, Kind, KindInfo, Name, Op, Operand, Program, StateId, Step, Var};
 
-struct Answer(fn() -> Result<Vec<Value>, Stop>);
+struct Answer(fn() -> Result<Vec<Wire>, Stop>);
 
 impl Host for Answer {
     fn print(&mut self, _: &str) -> Result<(), Stop> {
         Ok(())
     }
 
-    fn call(&mut self, _: usize, _: Vec<Value>) -> Result<Vec<Value>, Stop> {
+    fn call(&mut self, _: usize, _: Vec<Wire>) -> Result<Vec<Wire>, Stop> {
         self.0()
     }
 }
@@ -71,7 +72,7 @@ fn the_host_can_stop_a_run() {
 #[test]
 fn a_value_of_the_wrong_type_fails_the_run() {
     let steps = |_, _, number| vec![call_host(), Step::new(&[number], Op::Prim(Prim::ReceiveInt), &[])];
-    assert!(fails_with(&run(Answer(|| Ok(vec![Value::Float(1.0)])), steps), "wrong type"));
+    assert!(fails_with(&run(Answer(|| Ok(vec![Wire::Float(1.0)])), steps), "wrong type"));
 }
 
 #[test]

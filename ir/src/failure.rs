@@ -22,3 +22,8 @@ impl Cause {
         format!("{}: {cause}", sources.position(span))
     }
 }
+
+/// The start of a message. Whoever shows it makes copies, which no limit of the run would bound.
+pub fn shortened(message: &str) -> &str {
+    &message[..message.floor_char_boundary(1 << 20)]
+}

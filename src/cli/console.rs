@@ -3,8 +3,9 @@
 use super::signature::Signature;
 use super::{Failure, Outcome};
 use crate::system;
-use effc_backend::{self as backend, Limits, Module, Status, Stop, Value};
-use effc_ir::interpret::{self, Wire};
+use effc_backend::{Limits, Module, Status};
+use effc_ir::host::{Host, Stop, Wire};
+use effc_ir::interpret;
 use effc_ir::typed::{FnId, Program};
 use std::io::{self, BufReader, BufWriter, IsTerminal, Read, StdinLock, StdoutLock, Write};
 
@@ -41,14 +42,14 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
         Console { signature, input, output, is_watched: false, failure: None }
     }
 
-    pub fn run(mut self, module: &Module, args: Vec<Value>, limits: Limits) -> (Outcome, Counts) {
+    pub fn run(mut self, module: &Module, args: Vec<Wire>, limits: Limits) -> (Outcome, Counts) {
         let outcome = module.run(0, args, &mut self, limits);
         let counts = Counts { allocations: outcome.allocations, live_at_exit: outcome.live_at_exit };
         (self.finish(if let Status::Failed(message) = outcome.status { Some(message) } else { None }), counts)
     }
 
-    pub fn interpret(mut self, program: &Program, main: FnId, args: Vec<Value>, limits: interpret::Limits) -> Outcome {
-        let outcome = interpret::run_main(program, main, args.into_iter().map(to_wire).collect(), &mut self, limits);
+    pub fn interpret(mut self, program: &Program, main: FnId, args: Vec<Wire>, limits: interpret::Limits) -> Outcome {
+        let outcome = interpret::run_main(program, main, args, &mut self, limits);
         self.finish(outcome.err().map(|error| error.to_string()))
     }
 
@@ -73,19 +74,19 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
     }
 
     /// An `Option` or a `Result` is the index of its constructor, and then its field.
-    fn perform(&mut self, op: usize, sent: &[Value]) -> Outcome<Vec<Value>> {
+    fn perform(&mut self, op: usize, sent: &[Wire]) -> Outcome<Vec<Wire>> {
         let name = self.signature.operations.iter().find(|(index, _)| *index == op).map(|(_, name)| name.as_str());
         let (index, field) = match (name, sent) {
             (Some("read_line"), []) => self.read_line()?.map_or((0, None), |line| (1, Some(line))),
-            (Some("read_file"), [Value::Str(path)]) => {
+            (Some("read_file"), [Wire::Str(path)]) => {
                 system::read_file(path).map_or_else(|cause| (1, Some(cause)), |text| (0, Some(text)))
             }
-            (Some("write_file"), [Value::Str(path), Value::Str(text)]) => {
+            (Some("write_file"), [Wire::Str(path), Wire::Str(text)]) => {
                 system::write_file(path, text).map_or_else(|cause| (1, Some(cause)), |()| (0, None))
             }
             _ => return Err(Failure::Failed(format!("internal error: the host has no operation {op}"))),
         };
-        Ok([Value::Int(index)].into_iter().chain(field.map(Value::Str)).collect())
+        Ok([Wire::Int(index)].into_iter().chain(field.map(Wire::Str)).collect())
     }
 
     fn stop(&mut self, failure: Failure) -> Stop {
@@ -94,39 +95,12 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
     }
 }
 
-impl<R: Read, W: Write> backend::Host for Console<'_, R, W> {
+impl<R: Read, W: Write> Host for Console<'_, R, W> {
     fn print(&mut self, text: &str) -> Result<(), Stop> {
         self.write(text).map_err(|failure| self.stop(failure))
     }
 
-    fn call(&mut self, op: usize, sent: Vec<Value>) -> Result<Vec<Value>, Stop> {
+    fn call(&mut self, op: usize, sent: Vec<Wire>) -> Result<Vec<Wire>, Stop> {
         self.perform(op, &sent).map_err(|failure| self.stop(failure))
-    }
-}
-
-impl<R: Read, W: Write> interpret::Host for Console<'_, R, W> {
-    fn print(&mut self, text: &str) -> Result<(), interpret::Stop> {
-        backend::Host::print(self, text).map_err(|Stop| interpret::Stop)
-    }
-
-    fn call(&mut self, op: usize, sent: Vec<Wire>) -> Result<Vec<Wire>, interpret::Stop> {
-        let received = backend::Host::call(self, op, sent.into_iter().map(from_wire).collect());
-        Ok(received.map_err(|Stop| interpret::Stop)?.into_iter().map(to_wire).collect())
-    }
-}
-
-fn to_wire(value: Value) -> Wire {
-    match value {
-        Value::Int(number) => Wire::Int(number),
-        Value::Float(number) => Wire::Float(number),
-        Value::Str(text) => Wire::Str(text),
-    }
-}
-
-fn from_wire(wire: Wire) -> Value {
-    match wire {
-        Wire::Int(number) => Value::Int(number),
-        Wire::Float(number) => Value::Float(number),
-        Wire::Str(text) => Value::Str(text),
     }
 }

@@ -6,9 +6,12 @@ use super::options::{Run, Style};
 use super::signature::Signature;
 use super::{Failure, Outcome, load, milliseconds, read};
 use crate::pipeline::Pipeline;
+use crate::system;
 use effc_ir::interpret;
 use effc_ir::typed::{ExprKind, Program};
 use serde_json::json;
+
+use std::iter::successors;
 use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::time::Instant;
@@ -49,10 +52,16 @@ pub fn run(flags: &Run, style: Style) -> Outcome {
     Err(Failure::Exit(status))
 }
 
+/// The interpreter cannot go on if the system refuses it memory, so its limits are lowered to what the system grants.
 fn interpreter_limits(flags: &Run) -> interpret::Limits {
-    let default = interpret::Limits::default();
-    let (stack, memory) = (flags.limits.stack_limit, flags.limits.memory_limit);
-    interpret::Limits { stack: stack.unwrap_or(default.stack), memory: memory.unwrap_or(default.memory), ..default }
+    /// The system's allocator maps this much at a time.
+    const ALLOCATOR_SLACK: usize = 128 << 20;
+    const LEAST: usize = 1 << 20;
+    let effc_backend::Limits { stack, memory } = flags.limits.native();
+    let is_granted = |&bytes: &usize| system::grants(bytes.saturating_add(bytes / 3 + ALLOCATOR_SLACK));
+    let mut sizes = successors(Some(stack.saturating_add(memory)), |&bytes| (bytes > LEAST).then_some(bytes / 8 * 7));
+    let both = sizes.find(is_granted).unwrap_or(LEAST.min(stack.saturating_add(memory)));
+    interpret::Limits { stack: both / 2, memory: both / 2, steps: u64::MAX }
 }
 
 /// The interpreter fuses none of the `handle`s that it is given.

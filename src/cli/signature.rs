@@ -1,7 +1,7 @@
 //! What the command line must know of a program to run it.
 
 use super::{Failure, Outcome};
-use effc_backend::Value;
+use effc_ir::host::Wire;
 use effc_ir::typed::{FnId, Program, Type};
 use std::ffi::OsStr;
 
@@ -30,7 +30,7 @@ impl Signature {
         Signature { params: params.collect(), operations: operations.collect() }
     }
 
-    pub fn parse(&self, args: &[impl AsRef<OsStr>]) -> Outcome<Vec<Value>> {
+    pub fn parse(&self, args: &[impl AsRef<OsStr>]) -> Outcome<Vec<Wire>> {
         let wrong = |why: String| {
             let params: Vec<String> = self.params.iter().map(|(name, ty)| format!("{name}: {ty}")).collect();
             Failure::Usage(format!("`main({})` {why}", params.join(", ")))
@@ -53,11 +53,11 @@ impl Signature {
 }
 
 /// The value, or the form that it should have had.
-fn parse(ty: &str, text: &str) -> Result<Value, &'static str> {
+fn parse(ty: &str, text: &str) -> Result<Wire, &'static str> {
     match ty {
-        "Int" => text.parse().map(Value::Int).map_err(|_| "an Int (a whole number that fits 64 bits)"),
-        "Float" => text.parse().map(Value::Float).map_err(|_| "a Float (such as 2.5)"),
-        "Bool" => text.parse().map(|truth: bool| Value::Int(truth.into())).map_err(|_| "a Bool (true or false)"),
-        _ => Ok(Value::Str(text.to_owned())),
+        "Int" => text.parse().map(Wire::Int).map_err(|_| "an Int (a whole number that fits 64 bits)"),
+        "Float" => text.parse().map(Wire::Float).map_err(|_| "a Float (such as 2.5)"),
+        "Bool" => text.parse().map(|truth: bool| Wire::Int(truth.into())).map_err(|_| "a Bool (true or false)"),
+        _ => Ok(Wire::Str(text.to_owned())),
     }
 }

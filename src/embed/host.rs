@@ -3,7 +3,8 @@ use super::interface::Interface;
 use super::marshal::Generics;
 use super::{Error, Value};
 use crate::system;
-use effc_backend::{self as backend, Limits, Stop, Value as Wire};
+use effc_backend::Limits;
+use effc_ir::host::{Stop, Wire};
 use effc_ir::typed::{OpId, Type};
 use std::collections::HashMap;
 use std::fmt;
@@ -119,7 +120,7 @@ impl Bridge<'_, '_> {
     }
 }
 
-impl backend::Host for Bridge<'_, '_> {
+impl effc_ir::host::Host for Bridge<'_, '_> {
     fn print(&mut self, text: &str) -> Result<(), Stop> {
         let outcome = self.perform("print", &[text.into()], &Type::Tuple([].into()), Generics::default());
         outcome.map(drop).map_err(|error| self.stop(error))

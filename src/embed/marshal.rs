@@ -5,7 +5,7 @@
 
 use super::interface::Interface;
 use super::{Error, Value};
-use effc_backend::Value as Wire;
+use effc_ir::host::Wire;
 use effc_ir::typed::Type;
 
 /// Building, printing and dropping a `Value` recur, on a stack whose size is the caller's choice.

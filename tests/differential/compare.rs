@@ -3,7 +3,8 @@
 use crate::generate::ARGUMENTS;
 use effc_backend as backend;
 use effc_ir::check::check_text;
-use effc_ir::interpret::{self, Wire};
+use effc_ir::host::Wire;
+use effc_ir::interpret;
 use effc_ir::machine;
 use effc_ir::typed::Program;
 use effc_passes::Fused;
@@ -75,9 +76,9 @@ fn run(fused: &mut Fused, program: &Program, expected: &Behaviour) -> Result<(),
 
 fn execute(machine: &machine::Program, options: backend::Options, expected: &Behaviour) -> Result<(), Fault> {
     let module = backend::compile(machine, options).map_err(|error| format!("no code: {error}"))?;
-    let (mut printed, limits) = (Printed(String::new()), backend::Limits { stack: BYTES, memory: BYTES });
-    let outcome = module.run(0, ARGUMENTS.map(backend::Value::Int).into(), &mut printed, limits);
-    let found = Behaviour { output: printed.0, failed: outcome.status != backend::Status::Done };
+    let (mut printed, limits) = (String::new(), backend::Limits { stack: BYTES, memory: BYTES });
+    let outcome = module.run(0, ARGUMENTS.map(Wire::Int).into(), &mut printed, limits);
+    let found = Behaviour { output: printed, failed: outcome.status != backend::Status::Done };
     match outcome.status {
         // Only a failure that has a place in the source is part of a program's meaning.
         backend::Status::Failed(message) if !message.contains(".eir:") => Err(format!("runtime: {message}")),
@@ -86,18 +87,5 @@ fn execute(machine: &machine::Program, options: backend::Options, expected: &Beh
         }
         _ if outcome.live_at_exit != 0 => Err(format!("leak\n{} cells", outcome.live_at_exit)),
         _ => Ok(()),
-    }
-}
-
-struct Printed(String);
-
-impl backend::Host for Printed {
-    fn print(&mut self, text: &str) -> Result<(), backend::Stop> {
-        self.0.push_str(text);
-        Ok(())
-    }
-
-    fn call(&mut self, _: usize, _: Vec<backend::Value>) -> Result<Vec<backend::Value>, backend::Stop> {
-        Err(backend::Stop)
     }
 }

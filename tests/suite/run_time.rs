@@ -8,6 +8,8 @@ trials![
     resumptions_nest_ten_million_deep,
     endless_programs_end_at_the_flags_limits,
     endless_programs_end_under_ulimit,
+    a_huge_string_is_shown_and_reported_within_the_limits,
+    the_interpreter_keeps_within_what_the_system_grants,
     long_data_takes_no_stack,
     the_prelude_takes_lists_of_any_length,
     endless_input_ends_with_a_message,
@@ -62,6 +64,30 @@ fn endless_programs_end_under_ulimit() -> Outcome {
             folder.shell(&format!("{limit}effc run a.eir 5"))?.exits(0)?;
             folder.shell(&format!("{limit}effc run a.eir -1"))?.exits(1)?.prints("before\n")?.complains(cause)?;
         }
+    }
+    Ok(())
+}
+
+fn a_huge_string_is_shown_and_reported_within_the_limits() -> Outcome {
+    let program = r#"fn grow(n: Int, text: Str) -> Str { if n == 0 { text } else { grow(n - 1, text ++ text) } }
+        fn main(n: Int, is_shown: Bool) -> Int {
+          let text = grow(n, "\u{1}\u{1}");
+          if is_shown { str_length(show(text)) } else { panic(text) }
+        }"#;
+    let folder = Folder::with(&[("a.eir", program)])?;
+    for run in ["run", "run --interpret"] {
+        folder.effc(&format!("{run} a.eir 3 true"))?.prints("82\n")?;
+        let limited = format!("effc {run} --stack-limit 1M --memory-limit 24M a.eir 22");
+        folder.shell(&format!("{limited} true"))?.exits(1)?.complains("out of memory")?;
+        assert!(folder.shell(&format!("{limited} false"))?.exits(1)?.complains("panic")?.stderr.len() < 2 << 20);
+    }
+    Ok(())
+}
+
+fn the_interpreter_keeps_within_what_the_system_grants() -> Outcome {
+    for (program, cause) in ENDLESS {
+        let command = "ulimit -v 500000; effc run --interpret --stack-limit 8G a.eir -1";
+        Folder::with(&[("a.eir", program)])?.shell(command)?.exits(1)?.prints("before\n")?.complains(cause)?;
     }
     Ok(())
 }

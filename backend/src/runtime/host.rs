@@ -1,8 +1,13 @@
 //! A run's dealings with its host.
 
 use super::{Context, Exit, Step, failure};
-use crate::{Host, Stop, Value};
+use effc_ir::host::{Host, Stop, Wire};
+use std::collections::TryReserveError;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+
+fn no_room(_: TryReserveError) -> Step<()> {
+    failure("out of memory: there is no room for what is sent to the host")
+}
 
 impl Context<'_> {
     /// A panic must not unwind into generated code, so it is carried out of the run like any other end.
@@ -13,12 +18,16 @@ impl Context<'_> {
         }
     }
 
-    pub(super) fn send(&mut self, value: Value) -> Step<()> {
-        if self.sent.try_reserve(1).is_err() {
-            return failure("out of memory: there is no room for what is sent to the host");
-        }
+    pub(super) fn send(&mut self, value: Wire) -> Step<()> {
+        self.sent.try_reserve(1).or_else(no_room)?;
         self.sent.push(value);
         Ok(())
+    }
+
+    pub(super) fn send_text(&mut self, text: &str) -> Step<()> {
+        let mut copy = String::new();
+        copy.try_reserve_exact(text.len()).or_else(no_room)?;
+        self.send(Wire::Str(copy + text))
     }
 
     pub(super) fn call_host(&mut self, op: usize) -> Step<()> {
@@ -27,7 +36,7 @@ impl Context<'_> {
         Ok(())
     }
 
-    pub(super) fn receive<T>(&mut self, pick: impl FnOnce(Value) -> Option<T>) -> Step<T> {
+    pub(super) fn receive<T>(&mut self, pick: impl FnOnce(Wire) -> Option<T>) -> Step<T> {
         self.received.next().and_then(pick).map_or_else(|| failure("the host gave a value of the wrong type"), Ok)
     }
 }

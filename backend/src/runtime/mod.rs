@@ -11,7 +11,8 @@ mod string;
 mod switch;
 
 use crate::link::Image;
-use crate::{Host, Limits, Outcome, Status, Value};
+use crate::{Limits, Outcome, Status};
+use effc_ir::host::{Host, Wire};
 use effc_ir::machine::{Kind, PILE_WORDS};
 use heap::Heap;
 use layout::{BARE_COUNT, CONTEXT, DATA};
@@ -54,8 +55,8 @@ pub struct Context<'a> {
     base: *mut u8,
     stack_bytes: usize,
     host: &'a mut dyn Host,
-    sent: Vec<Value>,
-    received: std::vec::IntoIter<Value>,
+    sent: Vec<Wire>,
+    received: std::vec::IntoIter<Wire>,
     exit: Option<Box<Exit>>,
 }
 
@@ -90,7 +91,7 @@ fn map_stack(bytes: usize, spare: usize) -> Option<(Mapping, usize)> {
 
 /// # Safety
 /// `code` is an entry of `image`, in executable memory.
-pub unsafe fn run(image: &Image, code: *const u8, args: Vec<Value>, host: &mut dyn Host, limits: Limits) -> Outcome {
+pub unsafe fn run(image: &Image, code: *const u8, args: Vec<Wire>, host: &mut dyn Host, limits: Limits) -> Outcome {
     let mut outcome = Outcome { status: Status::Done, sent: Vec::new(), allocations: 0, live_at_exit: 0 };
     let pile_gap = HOST_ROOM + image.unchecked_stack as usize;
     let spare = GUARD + 8 * PILE_WORDS + pile_gap;

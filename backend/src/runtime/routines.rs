@@ -3,8 +3,8 @@
 use super::cell::Cell;
 use super::layout::CONTEXT;
 use super::{Context, failure, size_name};
-use crate::Value;
-use effc_ir::interpret::quote;
+use effc_ir::failure::shortened;
+use effc_ir::host::Wire;
 
 /// Each takes the context and then words, and its body gives a `Step`.
 macro_rules! routines {
@@ -31,7 +31,7 @@ macro_rules! routines {
 }
 
 routines! {
-    Fail(run, message: Cell) = failure(message.text());
+    Fail(run, message: Cell) = failure(shortened(message.text()));
     StackFull(run) = failure(format!("stack overflow: calls nest beyond the limit of {}", size_name(run.stack_bytes)));
     Allocate(run, kind: u64) -> Cell = run.heap.allocate(kind as u32, run.heap.entry(kind as u32).words as usize);
     Refill(run, words: usize) = run.heap.refill(words);
@@ -55,16 +55,16 @@ routines! {
     StrToFloat(run, string: Cell) -> f64 = Ok(string.text().parse().unwrap_or(f64::NAN));
     ShowInt(run, value: i64) -> Cell = run.heap.string(itoa::Buffer::new().format(value));
     ShowFloat(run, value: f64) -> Cell = run.heap.string(&format!("{value:?}"));
-    ShowStr(run, string: Cell) -> Cell = run.heap.string(&quote(string.text()));
+    ShowStr(run, string: Cell) -> Cell = run.heap.quote(string);
     Print(run, string: Cell) = run.ask(|host| host.print(string.text()));
-    SendInt(run, value: i64) = run.send(Value::Int(value));
-    SendFloat(run, value: f64) = run.send(Value::Float(value));
-    SendStr(run, string: Cell) = run.send(Value::Str(string.text().into()));
+    SendInt(run, value: i64) = run.send(Wire::Int(value));
+    SendFloat(run, value: f64) = run.send(Wire::Float(value));
+    SendStr(run, string: Cell) = run.send_text(string.text());
     CallHost(run, op: usize) = run.call_host(op);
-    ReceiveInt(run) -> i64 = run.receive(|value| if let Value::Int(it) = value { Some(it) } else { None });
-    ReceiveFloat(run) -> f64 = run.receive(|value| if let Value::Float(it) = value { Some(it) } else { None });
+    ReceiveInt(run) -> i64 = run.receive(|value| if let Wire::Int(it) = value { Some(it) } else { None });
+    ReceiveFloat(run) -> f64 = run.receive(|value| if let Wire::Float(it) = value { Some(it) } else { None });
     ReceiveStr(run) -> Cell = {
-        let text = run.receive(|value| if let Value::Str(it) = value { Some(it) } else { None });
+        let text = run.receive(|value| if let Wire::Str(it) = value { Some(it) } else { None });
         text.and_then(|text| run.heap.string(&text))
     };
 }

@@ -4,6 +4,7 @@
 use super::cell::Cell;
 use super::heap::Heap;
 use super::{Step, layout};
+use effc_ir::interpret::quote_in_pieces;
 use effc_ir::machine::Kind;
 
 /// What an append by the word may write past the end of the text.
@@ -70,6 +71,20 @@ impl Heap {
         let text = string.text();
         let [from, to] = [from, to].map(|at| text.floor_char_boundary(at.max(0) as usize));
         self.string(&text[from..to.max(from)])
+    }
+
+    /// The string as a literal. It is measured first, so that only the run's own heap has to hold it.
+    pub fn quote(&mut self, string: Cell) -> Step<Cell> {
+        let mut length = 0;
+        quote_in_pieces(string.text(), |piece| length += piece.len());
+        let quoted = self.blank_string(length)?;
+        quoted.set_length(0);
+        quoted.write_bytes(quoted.capacity() - 8, &[0; 8]);
+        quote_in_pieces(string.text(), |piece| {
+            quoted.write_bytes(quoted.length(), piece.as_bytes());
+            quoted.set_length(quoted.length() + piece.len());
+        });
+        Ok(quoted)
     }
 
     pub fn character(&mut self, code: i64) -> Step<Cell> {

@@ -4,7 +4,6 @@ use super::context::Context;
 use crate::typed::{CtorId, Literal, Pattern, Prelude, Type};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
-use std::sync::Arc;
 
 pub struct OutOfSteps;
 
@@ -153,7 +152,7 @@ impl Search<'_, '_> {
     fn fields(&mut self, form: Form, ty: &Type) -> Result<Vec<Type>, OutOfSteps> {
         let fields: Vec<_> = match (form, ty) {
             (Form::Ctor(ctor), Type::Named(_, args)) => {
-                self.cx.ctors[ctor].fields.iter().map(|field| substitute(field, args)).collect()
+                self.cx.ctors[ctor].fields.iter().map(|field| field.substitute(args)).collect()
             }
             (Form::Tuple, Type::Tuple(items)) => items.to_vec(),
             _ => Vec::new(),
@@ -224,16 +223,5 @@ fn assemble(form: Form, fields: Vec<Pattern>) -> Pattern {
         Form::Bool(value) => Pattern::Literal(Literal::Bool(value)),
         Form::Tuple => Pattern::Tuple(fields),
         Form::Ctor(ctor) => Pattern::Ctor(ctor, fields),
-    }
-}
-
-/// Only the parts that a pattern can look into are substituted.
-fn substitute(ty: &Type, args: &[Type]) -> Type {
-    let all = |types: &[Type]| types.iter().map(|ty| substitute(ty, args)).collect::<Arc<[_]>>();
-    match ty {
-        Type::Param(index) => args.get(*index as usize).unwrap_or(ty).clone(),
-        Type::Tuple(items) => Type::Tuple(all(items)),
-        Type::Named(id, parts) => Type::Named(*id, all(parts)),
-        _ => ty.clone(),
     }
 }

@@ -4,7 +4,7 @@ use super::Error;
 use super::eval::Machine;
 use super::value::{Tag, Value, equal, show};
 use crate::builtin::Builtin;
-use crate::failure::Cause;
+use crate::failure::{Cause, shortened};
 use crate::source::Span;
 use crate::typed::BinaryOp;
 use Value::{Bool, Float, Int, Str};
@@ -21,7 +21,7 @@ pub fn opposite<'p>(value: &Value<'p>) -> Value<'p> {
 
 impl<'p> Machine<'_, 'p> {
     fn failure(&self, cause: Cause, span: Span, text: &str) -> Error {
-        Error::Failed(cause.message(&self.program.sources, span) + text)
+        Error::Failed(shortened(&(cause.message(&self.program.sources, span) + shortened(text))).into())
     }
 
     pub(super) fn binary(

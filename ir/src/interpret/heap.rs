@@ -101,8 +101,8 @@ impl<'p> Heap<'p> {
             Err(Error::OutOfSteps)
         } else if data.get() + frames.get() + stack + bytes <= limits.stack.saturating_add(limits.memory) {
             Ok(())
-        } else if frames.get() + stack > data.get() / 8 {
-            // Each frame keeps a few variables alive.
+        } else if frames.get() + stack > data.get() / 64 {
+            // Each frame keeps some variables alive, which count as data.
             Err(Error::OutOfStack)
         } else {
             Err(Error::OutOfMemory)

@@ -162,7 +162,12 @@ pub fn show<'p>(program: &Program, heap: &Heap<'p>, value: &Value<'p>) -> Result
             Ok(Value::Int(value)) => text += &value.to_string(),
             Ok(Value::Float(value)) => text += &format!("{value:?}"),
             Ok(Value::Bool(value)) => text += &value.to_string(),
-            Ok(Value::Str(value)) => text += &quote(value),
+            Ok(Value::Str(value)) => {
+                let mut length = 0;
+                quote_in_pieces(value, |piece| length += piece.len());
+                heap.step(2 * (text.len() + length) * usize::from(text.len() + length > room))?;
+                quote_in_pieces(value, |piece| text += piece);
+            }
             Ok(value) => {
                 let (open, parts, close) = match (value.tag(), value.items(program)) {
                     (_, Some(items)) => ("[", items, "]"),
@@ -189,15 +194,25 @@ pub fn show<'p>(program: &Program, heap: &Heap<'p>, value: &Value<'p>) -> Result
 
 /// A string as a literal.
 pub fn quote(text: &str) -> String {
-    let mut quoted = String::from('"');
-    for character in text.chars() {
+    let mut quoted = String::new();
+    quote_in_pieces(text, |piece| quoted += piece);
+    quoted
+}
+
+pub fn quote_in_pieces(text: &str, mut write: impl FnMut(&str)) {
+    let mut plain = 0;
+    write("\"");
+    for (at, character) in text.char_indices().filter(|&(_, it)| it.is_control() || matches!(it, '\\' | '"')) {
+        write(&text[plain..at]);
+        plain = at + character.len_utf8();
+        let mut write_one = |one: char| write(one.encode_utf8(&mut [0; 4]));
         match character {
-            '\n' | '\r' | '\t' | '\0' | '\\' | '"' => quoted.extend(character.escape_debug()),
-            _ if character.is_control() => quoted.extend(character.escape_unicode()),
-            _ => quoted.push(character),
+            '\n' | '\r' | '\t' | '\0' | '\\' | '"' => character.escape_debug().for_each(&mut write_one),
+            _ => character.escape_unicode().for_each(&mut write_one),
         }
     }
-    quoted + "\""
+    write(&text[plain..]);
+    write("\"");
 }
 
 /// The variables in scope, newest first.

@@ -5,8 +5,7 @@ use super::fold::Request;
 use super::heap::Heap;
 use super::value::{Tag, Value};
 use super::{Error, Wire};
-use crate::typed::{FnType, Program, Type};
-use std::sync::Arc;
+use crate::typed::{Program, Type};
 
 impl<'p> Machine<'_, 'p> {
     pub(super) fn ask_host(&mut self, request: Request<'p>) -> Result<Value<'p>, Error> {
@@ -21,7 +20,7 @@ impl<'p> Machine<'_, 'p> {
         let (label, result) =
             label.zip(op.result.as_ref()).ok_or_else(|| Error::Failed(format!("nothing handles `{}`", op.name)))?;
         let answer = self.host.call(request.op.as_u32() as usize, send(self.program, &request.values))?;
-        receive(self.program, self.heap, &substitute(result, &label.args), &mut answer.into_iter())
+        receive(self.program, self.heap, &result.substitute(&label.args), &mut answer.into_iter())
     }
 }
 
@@ -73,25 +72,9 @@ pub fn receive<'p>(
         }
         (Type::Named(id, args), Some(Wire::Int(index))) => {
             let ctor = *program.types[*id].ctors.get(index as usize).ok_or_else(mismatch)?;
-            let fields = program.ctors[ctor].fields.iter().map(|field| next(&substitute(field, args)));
+            let fields = program.ctors[ctor].fields.iter().map(|field| next(&field.substitute(args)));
             heap.data(Tag::Ctor(ctor), fields.collect::<Result<Vec<_>, _>>()?)
         }
         _ => return Err(mismatch()),
     })
-}
-
-/// `ty` with `args` for its generics, and `Int` for those that are not given. Values do not depend on rows, which stay.
-pub fn substitute(ty: &Type, args: &[Type]) -> Type {
-    let all = |types: &[Type]| types.iter().map(|ty| substitute(ty, args)).collect::<Vec<_>>();
-    match ty {
-        Type::Param(index) => args.get(*index as usize).cloned().unwrap_or(Type::Int),
-        Type::Tuple(fields) => Type::Tuple(all(fields).into()),
-        Type::Array(item) => Type::Array(Arc::new(substitute(item, args))),
-        Type::Named(id, named_args) => Type::Named(*id, all(named_args).into()),
-        Type::Fn(function) => {
-            let (params, result) = (all(&function.params), substitute(&function.result, args));
-            Type::Fn(Arc::new(FnType { params, result, row: function.row.clone() }))
-        }
-        Type::Int | Type::Float | Type::Bool | Type::Str | Type::Never | Type::Row(_) => ty.clone(),
-    }
 }

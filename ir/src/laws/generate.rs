@@ -1,7 +1,6 @@
 //! Seeded values of any type, of a given size.
 
 use super::sample::{Sample, Table};
-use crate::interpret::substitute;
 use crate::typed::{Expr, ExprKind, Law, Literal, Pattern, Program, Type};
 use rustc_hash::FxHashSet;
 
@@ -123,7 +122,7 @@ impl<'p> Generator<'p> {
             Type::Named(id, args) => {
                 let ctors = self.program.types[*id].ctors.iter().map(|&ctor| {
                     let fields: Vec<_> =
-                        self.program.ctors[ctor].fields.iter().map(|field| substitute(field, args)).collect();
+                        self.program.ctors[ctor].fields.iter().map(|field| field.substitute(args)).collect();
                     (ctor, fields.iter().filter(|field| holds_declared(field)).count(), fields)
                 });
                 let mut ctors: Vec<_> = ctors.collect();

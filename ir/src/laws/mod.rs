@@ -6,8 +6,8 @@ mod sample;
 mod tests;
 
 use crate::diagnostic::{Diagnostic, Kind};
-use crate::interpret::{Env, Error, Heap, Limits, Machine, equal, show, substitute};
-use crate::typed::{Law, Program};
+use crate::interpret::{Env, Error, Heap, Limits, Machine, equal, show};
+use crate::typed::{Law, Program, Type};
 use generate::Generator;
 use sample::Sample;
 
@@ -47,7 +47,8 @@ struct Trial<'p> {
 }
 
 fn test(program: &Program, law: &Law) -> Option<Diagnostic> {
-    let types: Vec<_> = law.params.iter().map(|&param| substitute(&law.locals[param].ty, &[])).collect();
+    let ints = vec![Type::Int; law.generics.len()];
+    let types: Vec<_> = law.params.iter().map(|&param| law.locals[param].ty.substitute(&ints)).collect();
     let (mut generator, mut trial) = (Generator::new(program, law), Trial { program, law, steps: 0 });
     for index in 0..if types.is_empty() { 1 } else { MAX_ROUNDS * ROUND } {
         let size = index % ROUND * LARGEST_SIZE / ROUND;

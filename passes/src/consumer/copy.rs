@@ -2,52 +2,12 @@
 
 use super::terms::{self, binders_mut, children_mut, pattern_binders_mut};
 use effc_ir::source::Span;
-use effc_ir::typed::{Expr, ExprKind, FnType, Label, LocalId, Locals, Pattern, Row, Type};
+use effc_ir::typed::{Expr, ExprKind, Label, LocalId, Locals, Pattern, Row, Type};
 use rustc_hash::FxHashMap;
-use std::sync::Arc;
 
 pub type Values = FxHashMap<LocalId, Expr>;
 
 /// A generic past the end of `args` stays as it is.
-pub fn substitute(ty: &Type, args: &[Type]) -> Type {
-    let all = |types: &[Type]| types.iter().map(|ty| substitute(ty, args)).collect::<Vec<_>>();
-    match ty {
-        _ if args.is_empty() => ty.clone(),
-        Type::Int | Type::Float | Type::Bool | Type::Str | Type::Never => ty.clone(),
-        Type::Param(index) => args.get(*index as usize).unwrap_or(ty).clone(),
-        Type::Tuple(items) => Type::Tuple(all(items).into()),
-        Type::Array(item) => Type::Array(Arc::new(substitute(item, args))),
-        Type::Named(name, items) => Type::Named(*name, all(items).into()),
-        Type::Row(row) => Type::Row(Arc::new(substitute_row(row, args))),
-        Type::Fn(function) => Type::Fn(Arc::new(FnType {
-            params: all(&function.params),
-            result: substitute(&function.result, args),
-            row: substitute_row(&function.row, args),
-        })),
-    }
-}
-
-pub fn substitute_labels(labels: &[Label], args: &[Type]) -> Vec<Label> {
-    let one = |label: &Label| Label {
-        effect: label.effect,
-        args: label.args.iter().map(|ty| substitute(ty, args)).collect(),
-    };
-    labels.iter().map(one).collect()
-}
-
-pub fn substitute_row(row: &Row, args: &[Type]) -> Row {
-    let mut labels = substitute_labels(&row.labels, args);
-    let tail = match row.tail.and_then(|index| args.get(index as usize)) {
-        Some(Type::Row(rest)) => {
-            labels.extend(rest.labels.iter().cloned());
-            rest.tail
-        }
-        Some(Type::Param(index)) => Some(*index),
-        _ => row.tail,
-    };
-    Row { labels, tail }
-}
-
 pub fn labels_hold(labels: &[Label], generic: u32) -> bool {
     labels.iter().flat_map(|label| &label.args).any(|ty| holds_generic(ty, generic))
 }
@@ -88,7 +48,7 @@ pub struct Copier<'a> {
 impl Copier<'_> {
     pub fn bind(&mut self, local: LocalId, span: Span) -> LocalId {
         let old = &self.from.unwrap_or(self.to)[local];
-        let (name, ty) = (old.name.clone(), substitute(&old.ty, self.type_args));
+        let (name, ty) = (old.name.clone(), old.ty.substitute(self.type_args));
         let new = terms::declare(self.to, &name, &ty);
         self.values.insert(local, Expr { kind: ExprKind::Local(new), ty, span });
         new
@@ -112,7 +72,7 @@ impl Copier<'_> {
             *expr = value.clone();
             return;
         }
-        let retype = |ty: &mut Type| *ty = substitute(ty, self.type_args);
+        let retype = |ty: &mut Type| *ty = ty.substitute(self.type_args);
         retype(&mut expr.ty);
         match &mut expr.kind {
             ExprKind::Function(_, type_args) => type_args.iter_mut().for_each(retype),

@@ -1,6 +1,6 @@
 //! The fusion law: consumer(handle p with h(s), a)  ==>  handle p with h'(s, a), where h' has a new `base`.
 
-use super::copy::{Copier, Values, join_rows, substitute, substitute_labels, substitute_row};
+use super::copy::{Copier, Values, join_rows};
 use super::evaluate::{Evaluator, Open, Outcome, Stuck};
 use super::obstacle::Obstacle;
 use super::terms::{self, as_binding, as_function, as_local, children, children_mut, count_uses, is_function, tails};
@@ -212,8 +212,8 @@ impl Evaluator<'_> {
             generics: site.generics.to_vec(),
             locals: std::mem::take(&mut self.locals),
             params,
-            handles: substitute_labels(&old.handles, &endo_types),
-            row: self.consumer.widen(&substitute_row(&old.row, &endo_types)),
+            handles: old.handles.iter().map(|label| label.substitute(&endo_types)).collect(),
+            row: self.consumer.widen(&old.row.substitute(&endo_types)),
             is_direct,
             endo,
             base: Some(base),
@@ -295,7 +295,7 @@ fn copy_part(copier: &mut Copier, part: &Part, handler: &Handler) -> Part {
         Clause { kind: clause.kind, span: clause.span, params, body: copier.expr(&clause.body) }
     };
     let clauses = part.clauses.iter().map(&mut copy_clause).collect();
-    let (input, output) = (substitute(&part.input, copier.type_args), substitute(&part.output, copier.type_args));
+    let (input, output) = (part.input.substitute(copier.type_args), part.output.substitute(copier.type_args));
     Part { input, output, extra_state, clauses }
 }
 

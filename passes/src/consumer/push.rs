@@ -1,6 +1,6 @@
 //! Takes a consumer to the `handle` that gives its operand: through blocks, `let`s, helpers and outer handlers.
 
-use super::copy::{Copier, Values, holds_generic, labels_hold, substitute};
+use super::copy::{Copier, Values, holds_generic, labels_hold};
 use super::derive::{Consumer, Site, derive, outermost_part};
 use super::inline::bind_params;
 use super::matching::same_handler;
@@ -286,7 +286,7 @@ impl Item<'_, '_> {
 
 fn output_of(program: &Program, handle: &Handle) -> Result<Type, Option<Obstacle>> {
     let type_args = [&handle.type_args[..], std::slice::from_ref(&handle.input)].concat();
-    Ok(substitute(&outermost_part(&program.handlers[handle.handler]).ok_or(None)?.output, &type_args))
+    Ok(outermost_part(&program.handlers[handle.handler]).ok_or(None)?.output.substitute(&type_args))
 }
 
 /// The generic that is the type of the handled computation's result, if the handler gets such values in no other way.
@@ -319,7 +319,7 @@ fn parts_at<'a>(
         }
         (Pattern::Ctor(ctor, fields), Type::Named(_, args)) => {
             let mut fields = fields.iter().zip(&program.ctors[*ctor].fields);
-            fields.all(|(field, ty)| parts_at(program, field, &substitute(ty, args), generic, parts))
+            fields.all(|(field, ty)| parts_at(program, field, &ty.substitute(args), generic, parts))
         }
         _ => matches!(pattern, Pattern::Wildcard) || !holds_generic(ty, generic),
     }

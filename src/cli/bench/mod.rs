@@ -10,7 +10,7 @@ use super::signature::Signature;
 use super::{Failure, Outcome, load, print, read, refuse_to_overwrite_source};
 use crate::pipeline::Pipeline;
 use crate::source::Source;
-use effc_backend::Value;
+use effc_ir::host::Wire;
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -19,7 +19,7 @@ struct Job {
     source: Source,
     signature: Signature,
     words: Vec<String>,
-    args: Vec<Value>,
+    args: Vec<Wire>,
 }
 
 pub fn bench(flags: &Bench) -> Outcome {
