@@ -18,7 +18,7 @@ const BASE_KEPT_AT_FIRST: usize = 3_000;
 const TOLERANCE: usize = 3;
 /// A statement counts once more for this many operands, and for this many effects that its function may perform.
 const OPERANDS_PER_STATEMENT: usize = 8;
-const EFFECTS_PER_STATEMENT: usize = 24;
+const EFFECTS_PER_STATEMENT: usize = 64;
 /// The most sites that are blamed at once.
 const MAX_BLAMED: usize = 3;
 

@@ -19,29 +19,38 @@ fn uses(step: &Step) -> &[Operand] {
     if let Op::Is(_) = step.op { &[] } else { &step.args }
 }
 
-impl Liveness {
-    pub fn new(function: &Function) -> Liveness {
-        let mut homes = SecondaryMap::with_default(StateId::ENTRY);
-        let mut used_in = Vec::new();
-        for (id, state) in &function.states {
-            let defined = state.steps.iter().flat_map(|step| &step.results).chain(&state.params);
-            defined.for_each(|&var| homes[var] = id);
-            let args = state.steps.iter().map(uses).chain([state.end.args()]);
-            used_in.extend(args.flat_map(|args| cells(function, args)).map(|var| (var, id)));
-        }
-        used_in.sort_unstable();
-        let predecessors = function.predecessors();
-        let mut on_entry: PrimaryMap<StateId, Vars> = function.states.keys().map(|_| Vars::new()).collect();
-        let mut pending = Vec::new();
-        for (var, state) in used_in {
-            pending.push(state);
-            while let Some(state) = pending.pop() {
-                if state != homes[var] && on_entry[state].last() != Some(&var) {
-                    on_entry[state].push(var);
-                    pending.extend(&predecessors[state]);
-                }
+/// Visits the states on entry to which a variable is live, one variable after another and in their order.
+/// `visit` tells whether to look further back from there.
+pub fn each_life(function: &Function, mut visit: impl FnMut(Var, StateId) -> bool) {
+    let mut homes = SecondaryMap::with_default(StateId::ENTRY);
+    let mut used_in = Vec::new();
+    for (id, state) in &function.states {
+        let defined = state.steps.iter().flat_map(|step| &step.results).chain(&state.params);
+        defined.for_each(|&var| homes[var] = id);
+        let args = state.steps.iter().map(uses).chain([state.end.args()]);
+        used_in.extend(args.flat_map(|args| cells(function, args)).map(|var| (var, id)));
+    }
+    used_in.sort_unstable();
+    let predecessors = function.predecessors();
+    let mut last_seen = SecondaryMap::<StateId, Option<Var>>::with_capacity(function.states.len());
+    let mut pending = Vec::new();
+    for (var, state) in used_in {
+        pending.push(state);
+        while let Some(state) = pending.pop() {
+            if state != homes[var] && last_seen[state].replace(var) != Some(var) && visit(var, state) {
+                pending.extend(&predecessors[state]);
             }
         }
+    }
+}
+
+impl Liveness {
+    pub fn new(function: &Function) -> Liveness {
+        let mut on_entry: PrimaryMap<StateId, Vars> = function.states.keys().map(|_| Vars::new()).collect();
+        each_life(function, |var, state| {
+            on_entry[state].push(var);
+            true
+        });
         Liveness { on_entry }
     }
 

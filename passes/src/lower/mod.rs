@@ -1,5 +1,6 @@
 //! First-order core to the state machine: lays values out, shapes loops, places cells and counts references.
 
+mod bag;
 mod borrow;
 mod branches;
 mod copy;
@@ -71,6 +72,7 @@ fn shape_control(program: &mut Program, cycles: &Cycles) {
 }
 
 fn manage_memory(program: &mut Program, cycles: &Cycles) {
+    bag::bag_long_lives(program);
     escape::place_cells(program);
     program.functions.values_mut().for_each(search::keep_searched_cells);
     let liveness = program.functions.values().map(Liveness::new).collect();
