@@ -1,5 +1,6 @@
 """Writes programs that are large in one respect each. Each is run with the argument 1."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -86,6 +87,14 @@ def effectful_list(size: int) -> Program:
     return ASK + main(f"sum(handle [{items}] with answer(x))"), sum(range(size))
 
 
+def throwing_list(size: int) -> Program:
+    """Each item may throw, while the strings before it are live."""
+    name = "fn name(n: Int) -> Str ! <Error> { if n < 0 { throw() } else { show(n) } }\n"
+    items = each(size, lambda i: f"name(x + {i})", ", ")
+    body = f"handle fold([{items}], 0, |total, text| total + str_length(text)) with maybe()"
+    return CATCH + name + main(body, "Option[Int]"), f"Some({sum(len(str(1 + i)) for i in range(size))})"
+
+
 def nested_branches(size: int) -> Program:
     return main(each(size, lambda i: f"1 + if x > {-i} {{") + "x" + "} else { 0 }" * size), size + 1
 
@@ -122,6 +131,15 @@ def pipeline(size: int) -> Program:
     return CATCH + handlers + main(f"handle {body} with {uses} |> maybe()", "Option[Int]"), f"Some({size})"
 
 
+def scoped_pipeline(size: int) -> Program:
+    """A handler of its own for each `catch`, whose scopes pass all the handlers inside it."""
+    handlers = each(size, lambda i: re.sub("Error|throw|catch|maybe", rf"\g<0>{i}", CATCH))
+    total = each(size, lambda i: f"catch{i}(|| if x > {i % 2} {{ throw{i}() }} else {{ 0 }}, || 1)", " + ")
+    uses = each(size, lambda i: f"maybe{i}()", " |> ")
+    result = "Some(" * size + str((size + 1) // 2) + ")" * size
+    return handlers + main(f"show(handle {total} with {uses})", "Str"), f'"{result}"'
+
+
 def many_stacks(size: int) -> Program:
     """Each function calls the next under one of two handlers, so 2^size stacks reach the last."""
     chain = each(
@@ -153,12 +171,14 @@ SHAPES = {
         (scoped_statements, 50_000),
         (constant_list, 20_000),
         (effectful_list, 20_000),
+        (throwing_list, 20_000),
         (nested_branches, 1_000),
         (nested_closures, 1_000),
         (nested_scopes, 1_000),
         (pure_functions, 10_000),
         (effectful_functions, 10_000),
         (pipeline, 50),
+        (scoped_pipeline, 50),
         (many_stacks, 50),
         (many_types, 50),
     ]

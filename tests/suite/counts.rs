@@ -1,10 +1,15 @@
-//! How the workloads' allocations and memory grow with their repetitions.
+//! How allocations and memory grow with repetitions, and code with the source.
 
 use crate::Outcome;
-use crate::command::{effc, run};
+use crate::command::{Folder, effc, run};
 use crate::expectation::words;
 
-trials![fused_loops_allocate_nothing, unfused_allocations_are_linear, memory_does_not_grow_with_repetitions];
+trials![
+    code_is_linear_where_many_cells_are_live,
+    fused_loops_allocate_nothing,
+    unfused_allocations_are_linear,
+    memory_does_not_grow_with_repetitions
+];
 
 const LOOPS: [&str; 5] = ["countdown", "iterator", "parsing_dollars", "transactions", "deep_pipeline"];
 
@@ -51,5 +56,28 @@ fn memory_does_not_grow_with_repetitions() -> Outcome {
             allocations(&format!("{mode} --memory-limit 1M --stack-limit 1M"), workload, args, 100_000)?;
         }
     }
+    Ok(())
+}
+
+/// Each item may throw, and that way out must free all the items before it.
+fn code_is_linear_where_many_cells_are_live() -> Outcome {
+    let lines_of_code = |size: usize| -> Outcome<usize> {
+        let items: String = (0..size).map(|at| format!("name(n - {at}), ")).collect();
+        let program = format!(
+            "import std.error
+            fn name(n: Int) -> Str ! <Throw[Int]> {{ if n < 0 {{ throw(n) }} else {{ show(n % 10) }} }}
+            fn main(n: Int) -> Result[Str, Int] {{
+              handle fold([{items}], \"\", |all, text| all ++ text) with throw_to_result()
+            }}"
+        );
+        let folder = Folder::with(&[("a.eir", &program)])?;
+        for (n, result) in [(size - 1, format!("Ok({:?})\n", "9876543210".repeat(size / 10))), (90, "Err(-1)\n".into())]
+        {
+            assert_eq!(folder.effc(&format!("run --stats a.eir {n}"))?.prints(&result)?.stat("live_at_exit")?, 0);
+        }
+        Ok(folder.effc("compile --emit machine a.eir")?.exits(0)?.stdout.lines().count())
+    };
+    let (few, many) = (lines_of_code(200)?, lines_of_code(600)?);
+    assert!(many <= 4 * few, "{few} lines, and {many} at three times the size");
     Ok(())
 }

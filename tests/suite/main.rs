@@ -24,6 +24,7 @@ mod programs;
 mod run_time;
 mod stacks;
 mod standard;
+mod tail_calls;
 
 use libtest_mimic::{Arguments, Failed};
 use std::path::{Path, PathBuf};
@@ -44,6 +45,7 @@ fn main() {
         counts::trials(),
         stacks::trials(),
         standard::trials(),
+        tail_calls::trials(),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()
 }

@@ -3,7 +3,7 @@
 use crate::Outcome;
 use crate::command::Folder;
 
-trials![too_many_stacks_take_the_general_path, too_many_rows_are_refused];
+trials![too_many_stacks_take_the_general_path, too_many_rows_are_refused, fifty_scoped_handlers_fuse];
 
 /// Each level calls the next under one of two handlers, and each handler passes a changed answer on.
 fn too_many_stacks_take_the_general_path() -> Outcome {
@@ -50,4 +50,31 @@ fn too_many_rows_are_refused() -> Outcome {
     let folder = Folder::with(&[("a.eir", &program)])?;
     folder.effc("run a.eir 5")?.exits(2)?.complains("passes the limit of")?;
     folder.effc("run --interpret a.eir 5")?.prints("31\n").map(drop)
+}
+
+/// Each scope passes all the handlers inside its own, so copies for the closures that they make would multiply.
+fn fifty_scoped_handlers_fuse() -> Outcome {
+    let each = |text: &str, between: &str| {
+        (0..50).map(|level| text.replace('#', &level.to_string())).collect::<Vec<_>>().join(between)
+    };
+    let handler = "effect Error# { op throw#() -> Never  scoped catch#(body: scope(), recover: scope()) }
+        handler maybe#() for Error# {
+          endo x => Option[x] {
+            return(v) => Some(v),
+            throw#() => None,
+            catch#(body, recover, k) => match body() {
+              Some(v) => k(v),
+              None => match recover() { Some(v) => k(v), None => None },
+            }
+          }
+        }";
+    let program = format!(
+        "{}\nfn main(n: Int) -> Str {{ show(handle {} with {}) }}",
+        each(handler, "\n"),
+        each("catch#(|| if n > # { throw#() } else { 0 }, || 1)", " + "),
+        each("maybe#()", " |> ")
+    );
+    let output = Folder::with(&[("a.eir", &program)])?.effc("run --stats a.eir 20")?;
+    output.prints(&format!("\"{}20{}\"\n", "Some(".repeat(50), ")".repeat(50)))?;
+    output.require(output.stat("handlers_left")? == 0, "no handler to be left").map(drop)
 }

@@ -1,12 +1,17 @@
-//! Clauses that never resume but do perform, such as one that throws again, run at their `handle` and not in place.
+//! What a direct handler leaves to do at its `handle`, and not in the place of the operation.
 //!
-//! Then the code under the handler performs nothing on its behalf, so a `handle` that recurs is hidden by the next
-//! one in, and the stack of layers is bounded. Only a forwarded scope could tell where the clause ran.
+//! - A clause's tail call, other than to `k`. In place it would keep the frames of the computation that it abandons.
+//! - The whole of a clause that never resumes but does perform, such as one that throws again. Then the code under the
+//!   handler performs nothing on its behalf, so a `handle` that recurs is hidden by the next one in, and the stack of
+//!   layers is bounded.
+//!
+//! Only a forwarded scope could tell where these run.
 
 use super::Fuser;
 use super::direct::resumption;
-use super::layer::{Algebra, apply, concat};
-use effc_ir::core::{Atom, Atoms, Builder, Effects, End, Expr, Thunk, TypeKey};
+use super::glue::move_into;
+use super::layer::{Algebra, Layer, apply, concat};
+use effc_ir::core::{Atom, Atoms, Builder, Effects, End, Expr, FuncId, Thunk, TypeKey};
 use effc_ir::typed::ClauseKind;
 
 /// What a clause does besides computing.
@@ -70,6 +75,34 @@ impl Fuser<'_> {
         Some(Expr::Ctor(self.stopped_ctor(), concat(&[&[later]])))
     }
 
+    /// f(a)  ==>  Stopped(|| f(a)),  where a clause ends with that call
+    pub(super) fn defer_call(&mut self, builder: &mut Builder, mut call: Expr) -> Atom {
+        let mut rest = self.builder("deferred");
+        let captures = move_into(&mut rest, &mut call);
+        let func = self.add(rest.finish(End::Tail(call)));
+        let later = builder.bind(Expr::Closure(Thunk { func, captures }));
+        builder.ctor(self.stopped_ctor(), &[later])
+    }
+
+    /// |a| match scope(a) { Stopped(later) => { let out = later(); Stopped(|| out) }, done => done }
+    ///
+    /// A clause that starts inside a forwarded scope also ends there.
+    pub(super) fn settled_scope(&mut self, layer: &Layer, scope: FuncId) -> FuncId {
+        let Some(algebra) = layer.deferring() else { return scope };
+        let mut builder = Builder::new(self.function(scope).name);
+        let args = builder.params(self.arity(scope));
+        let outcome = builder.bind(Expr::Call(scope, args));
+        let ((stopped, later), (done, _)) = (builder.block(1), builder.block(0));
+        builder.end(End::Match(outcome, vec![(self.stopped_ctor(), stopped)], Some(done)));
+        builder.function.blocks[done].end = End::Return(outcome);
+        builder.current = stopped;
+        let out = builder.bind(self.run_deferred(algebra, later[0]));
+        let settled = self.stopped(&mut builder, layer, out);
+        let func = self.add(builder.finish(End::Return(settled)));
+        self.info[func].stack = self.info[scope].stack.clone();
+        func
+    }
+
     /// || out
     pub(super) fn already_run(&mut self, builder: &mut Builder, out: Atom) -> Atom {
         let mut identity = self.builder("stopped");
@@ -78,7 +111,7 @@ impl Fuser<'_> {
         builder.bind(Expr::Closure(Thunk { func, captures: concat(&[&[out]]) }))
     }
 
-    pub(super) fn run_deferred(&self, algebra: Algebra, later: Atom) -> End {
-        End::Tail(apply(later, Atoms::new(), self.elaborator.clause_effects(algebra.instance)))
+    pub(super) fn run_deferred(&self, algebra: Algebra, later: Atom) -> Expr {
+        apply(later, Atoms::new(), self.elaborator.clause_effects(algebra.instance))
     }
 }

@@ -1,6 +1,6 @@
 //! Copies under a direct handler or a mask: state goes in as arguments, and comes out beside the result.
 
-use super::layer::{Algebra, Convention, Layer, LayerId};
+use super::layer::{Algebra, Convention, Layer, LayerId, Stop};
 use super::operations::Step;
 use super::{Attempt, Cause, Fuser, Glue};
 use crate::report::Rewrite;
@@ -15,7 +15,7 @@ impl Layer {
     }
 
     fn may_stop(&self) -> bool {
-        matches!(self.convention, Convention::Direct { may_stop: true, .. })
+        matches!(self.convention, Convention::Direct { stop: Stop::Result | Stop::Deferred, .. })
     }
 
     pub(super) fn always_resumes(&self) -> bool {
@@ -36,6 +36,15 @@ pub(super) fn resumption(end: &End, k: Option<Var>) -> Option<&[Atom]> {
     }
 }
 
+/// How a clause that does not resume stops, if one of its blocks has this end.
+fn stop_at(end: &End) -> Stop {
+    match end {
+        End::Return(_) | End::Tail(Expr::Op(_)) => Stop::Result,
+        End::Tail(_) => Stop::Deferred,
+        _ => Stop::Never,
+    }
+}
+
 impl Fuser<'_> {
     pub(super) fn has_continuation(&self, kind: ClauseKind) -> bool {
         !matches!(kind, ClauseKind::Op(op) if self.elaborator.source.ops[op].result == Some(Type::Never))
@@ -48,7 +57,7 @@ impl Fuser<'_> {
             return Convention::Continuations;
         }
         let mut changed: SmallVec<[usize; 4]> = SmallVec::new();
-        let mut may_stop = algebra.defers;
+        let mut stop = if algebra.defers { Stop::Deferred } else { Stop::Never };
         for kind in self.part(algebra).clauses.iter().map(|clause| clause.kind).filter(|&it| it != ClauseKind::Return) {
             let clause = self.clause(algebra, kind, TypeKey::OPAQUE);
             let function = self.function(clause);
@@ -66,13 +75,13 @@ impl Fuser<'_> {
                         changed
                             .extend(passed.filter(|&(&at, &arg)| arg != function.params()[at].into()).map(|it| *it.0));
                     }
-                    None => may_stop |= matches!(end, End::Return(_) | End::Tail(_)),
+                    None => stop = stop.max(stop_at(end)),
                 }
             }
         }
         changed.sort_unstable();
         changed.dedup();
-        Convention::Direct { changed, may_stop }
+        Convention::Direct { changed, stop }
     }
 
     fn done_ctor(&mut self, layer: &Layer) -> Ctor {
@@ -92,7 +101,7 @@ impl Fuser<'_> {
         self.internal_ctor("Stopped", 1, 0)
     }
 
-    fn stopped(&mut self, builder: &mut Builder, layer: &Layer, out: Atom) -> Atom {
+    pub(super) fn stopped(&mut self, builder: &mut Builder, layer: &Layer, out: Atom) -> Atom {
         let out = if layer.deferring().is_some() { self.already_run(builder, out) } else { out };
         builder.ctor(self.stopped_ctor(), &[out])
     }
@@ -119,7 +128,7 @@ impl Fuser<'_> {
             builder.current = stopped;
             let end = match layer.deferring() {
                 _ if !ends_here => End::Return(builder.ctor(self.stopped_ctor(), &out)),
-                Some(algebra) => self.run_deferred(algebra, out[0]),
+                Some(algebra) => End::Tail(self.run_deferred(algebra, out[0])),
                 None => End::Return(out[0]),
             };
             builder.end(end);
@@ -151,6 +160,9 @@ impl Fuser<'_> {
                         End::Return(fuser.done(&mut builder, &layer, &context, args[0]))
                     }
                     (None, End::Return(out)) => End::Return(fuser.stopped(&mut builder, &layer, out)),
+                    (None, End::Tail(expr)) if layer.deferring().is_some() => {
+                        End::Return(fuser.defer_call(&mut builder, expr))
+                    }
                     (None, End::Tail(expr)) => {
                         let out = builder.bind(expr);
                         End::Return(fuser.stopped(&mut builder, &layer, out))

@@ -60,15 +60,21 @@ pub(super) fn without(context: &[Atom], state: &[usize]) -> Atoms {
     context.iter().enumerate().filter(|(at, _)| !state.contains(at)).map(|it| *it.1).collect()
 }
 
-/// Moves an operation into the function of `builder`: its variables become parameters, and are given as arguments.
-pub(super) fn abstracted(builder: &mut Builder, perform: Perform) -> (Perform, Atoms) {
-    let mut expr = Expr::Op(Box::new(perform));
+/// Moves an expression into the function of `builder`: its variables become parameters, and are given as arguments.
+pub(super) fn move_into(builder: &mut Builder, expr: &mut Expr) -> Atoms {
     let mut operands = Atoms::new();
     expr.each_atom_mut(|atom| {
         if atom.as_var().is_some() {
             operands.push(std::mem::replace(atom, builder.params(1)[0]));
         }
     });
+    operands
+}
+
+/// The same for an operation.
+pub(super) fn abstracted(builder: &mut Builder, perform: Perform) -> (Perform, Atoms) {
+    let mut expr = Expr::Op(Box::new(perform));
+    let operands = move_into(builder, &mut expr);
     let Expr::Op(perform) = expr else { unreachable!("only atoms have changed") };
     (*perform, operands)
 }

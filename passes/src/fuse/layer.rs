@@ -27,7 +27,7 @@ pub(super) struct Algebra {
     pub instance: Instance,
     pub part: PartKind,
     pub x: TypeKey,
-    /// `Stopped` holds what is left to do at the `handle`, and not its result.
+    /// Whether the clauses that never resume run, whole, at the `handle`.
     pub defers: bool,
 }
 
@@ -43,9 +43,19 @@ pub(super) enum Role {
 
 pub(super) enum Convention {
     /// A copy takes the context, and returns its result with the `changed` parts of the context, or `Stopped`.
-    Direct { changed: SmallVec<[usize; 4]>, may_stop: bool },
+    Direct { changed: SmallVec<[usize; 4]>, stop: Stop },
     /// A copy takes the context and a continuation, which takes the context and a result.
     Continuations,
+}
+
+/// What `Stopped` holds.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Stop {
+    Never,
+    /// The result of the `handle`.
+    Result,
+    /// What is left to do at the `handle`.
+    Deferred,
 }
 
 pub(super) struct Layer {
@@ -68,7 +78,10 @@ impl Layer {
     }
 
     pub fn deferring(&self) -> Option<Algebra> {
-        if let Role::Handler(algebra) = self.role { algebra.defers.then_some(algebra) } else { None }
+        match (self.role, &self.convention) {
+            (Role::Handler(algebra), Convention::Direct { stop: Stop::Deferred, .. }) => Some(algebra),
+            _ => None,
+        }
     }
 
     /// How many parameters a copy takes before its own.
@@ -132,7 +145,7 @@ impl<'a> Fuser<'a> {
     }
 
     pub(super) fn mask_layer(&mut self, effect: EffectId) -> LayerId {
-        let convention = Convention::Direct { changed: smallvec![], may_stop: false };
+        let convention = Convention::Direct { changed: smallvec![], stop: Stop::Never };
         self.layer_without_context(Key::Mask(effect), Role::Mask(effect), convention)
     }
 
@@ -144,7 +157,7 @@ impl<'a> Fuser<'a> {
         let changed = if self.layers[single].returns_result_alone() { smallvec![] } else { smallvec![0] };
         self.intern_layer(Key::Stacked(single), |fuser| Layer {
             role: Role::Stacked(single, Algebra { x: TypeKey::OPAQUE, ..algebra }),
-            convention: Convention::Direct { changed, may_stop: false },
+            convention: Convention::Direct { changed, stop: Stop::Never },
             effects: fuser.layers[single].effects.clone(),
             context: vec![fuser.elaborator.core.intern("handlers")],
             state: smallvec![],
@@ -168,7 +181,7 @@ impl<'a> Fuser<'a> {
         // Where no copy returns the carrier, all scopes can share their copies.
         let shared = at(self, Algebra { x: TypeKey::OPAQUE, ..algebra });
         match self.layers[shared].convention {
-            Convention::Direct { may_stop: false, .. } => shared,
+            Convention::Direct { stop: Stop::Never, .. } => shared,
             _ => at(self, algebra),
         }
     }

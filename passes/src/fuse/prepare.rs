@@ -1,6 +1,6 @@
 //! Brings a function to its final form for fusion: written, simplified, its callees first, and its handlers replaced.
 
-use super::layer::{Algebra, Convention, LayerId, concat};
+use super::layer::{Algebra, Convention, LayerId, Stop, concat};
 use super::{Attempt, Cause, Fuser, Origin, Path, Progress};
 use crate::elaborate::PartKind;
 use crate::report::{Site, Strategy};
@@ -143,8 +143,8 @@ impl Fuser<'_> {
         algebra.defers = self.general.path(site).is_none() && self.is_worth_deferring(algebra, &inside);
         let layer = self.handler_layer(algebra, &rest);
         let strategy = match self.layers[layer].convention {
-            Convention::Direct { may_stop: false, .. } => Strategy::Resumes,
-            Convention::Direct { may_stop: true, .. } => Strategy::MayStop,
+            Convention::Direct { stop: Stop::Never, .. } => Strategy::Resumes,
+            Convention::Direct { .. } => Strategy::MayStop,
             Convention::Continuations => Strategy::Continuations,
         };
         let (id, stays) = (self.elaborator.handler_of(instance), self.general.reason(site));

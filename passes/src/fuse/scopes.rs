@@ -94,7 +94,9 @@ impl Fuser<'_> {
         self.count(cause, Rewrite::DerivedForward);
         self.renumber(builder, id, &mut perform, cause);
         for scope in &mut perform.scopes {
-            *scope = Thunk { func: self.under(id, scope.func, cause)?, captures: concat(&[context, &scope.captures]) };
+            let copy = self.under(id, scope.func, cause)?;
+            let func = self.settled_scope(&self.layers[id].clone(), copy);
+            *scope = Thunk { func, captures: concat(&[context, &scope.captures]) };
         }
         if !self.layers[id].returns_result_alone() {
             perform.result = self.elaborator.derived_key(2 * id.as_u32() + 1, &[perform.result]);

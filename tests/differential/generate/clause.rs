@@ -3,7 +3,7 @@
 use super::carrier::Carrier;
 use super::handler::Handler;
 use super::types::Type;
-use super::{Generator, Scope};
+use super::{Generator, Scope, Size};
 use crate::marked::{piece, plain};
 
 #[derive(Clone)]
@@ -93,8 +93,22 @@ impl Generator {
         }
     }
 
-    /// An answer that does not resume.
+    /// An answer that does not resume. Some end with the call of a function that no pass can inline.
     fn stop(&mut self, scope: &Scope, clause: &Clause) -> Option<String> {
+        let answer = self.final_answer(scope, clause)?;
+        if !self.random.percent(if self.size == Size::Scopes { 60 } else { 15 }) {
+            return Some(answer);
+        }
+        let (name, output) = (self.fresh("finally"), clause.carrier.of(&clause.input, &scope.row));
+        let (telltale, turns) = (self.telltale(scope), self.leaf(scope, &Type::Int));
+        let body = format!("{telltale}if turns <= 0 {{ {answer} }} else {{ {name}(turns - 1) }}");
+        Some(piece(
+            &plain(&answer),
+            &format!("{{ fn {name}(turns: Int) -> {output} ! {} {{ {body} }} {name}({turns} % 3) }}", scope.row),
+        ))
+    }
+
+    fn final_answer(&mut self, scope: &Scope, clause: &Clause) -> Option<String> {
         let outwards = if self.random.percent(30) { self.abort(scope) } else { None };
         outwards.or_else(|| match (&clause.carrier, &clause.input) {
             (Carrier::Option, _) => Some("None".into()),

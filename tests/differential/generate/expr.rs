@@ -79,7 +79,7 @@ impl Generator {
         if possible && self.random.percent(60) { optional(&format!("println(show({name})); ")) } else { String::new() }
     }
 
-    fn algebraic_call(&mut self, scope: &Scope) -> Option<(String, Type)> {
+    pub fn algebraic_call(&mut self, scope: &Scope) -> Option<(String, Type)> {
         let operation = self.some_visible(scope, |operation| matches!(operation.kind, Kind::Returns(_)))?;
         let Kind::Returns(result) = operation.kind else { return None };
         let (name, arguments) = (operation.name, self.arguments(&scope.shallow(), &operation.values));
@@ -95,7 +95,7 @@ impl Generator {
         Some(self.then(scope, &call, &result, ty))
     }
 
-    fn perform_scoped(&mut self, scope: &Scope, ty: &Type) -> Option<String> {
+    pub fn perform_scoped(&mut self, scope: &Scope, ty: &Type) -> Option<String> {
         let operation = self.some_visible(scope, |operation| matches!(operation.kind, Kind::Scoped(_)))?;
         let Kind::Scoped(scopes) = &operation.kind else { return None };
         let result = if self.random.percent(50) { ty.clone() } else { self.some_type(&scope.row) };
@@ -103,7 +103,7 @@ impl Generator {
         for params in scopes {
             let mut inner = scope.clone();
             let names = commas(params.iter().map(|ty| format!("{}: {ty}", self.bind(&mut inner, ty))));
-            arguments.push(format!("|{names}| {}", self.expr(&inner, &result)));
+            arguments.push(format!("|{names}| {{ {}{} }}", self.opening(&inner), self.expr(&inner, &result)));
         }
         Some(self.then(scope, &format!("{}({})", operation.name, commas(arguments)), &result, ty))
     }

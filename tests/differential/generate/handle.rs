@@ -44,6 +44,7 @@ impl Generator {
             let body = match self.random.below(10) {
                 0..=6 if scope.recursion.is_some() => self.recur(&scope, &result),
                 _ if self.size == Size::Data => self.traverse(&scope, &result),
+                _ if self.size == Size::Scopes => self.perform_scoped(&scope, &result),
                 0..=2 => self.call_function(&scope, &result),
                 3..=8 => self.block(&scope, &result),
                 _ => None,
@@ -51,7 +52,7 @@ impl Generator {
             let body = body.unwrap_or_else(|| self.expr(&scope, &result));
             return Pipeline::bare(piece(&result.zero(), &body), result);
         }
-        let handler = self.some_handler(scope);
+        let handler = self.owner_of_scopes(scope).unwrap_or_else(|| self.some_handler(scope));
         let inside = scope.with_row(handler.outside(&scope.row).under(&handler.handled));
         let mut inner = self.stack(&inside, height - 1, handler.input.clone());
         // Code between two handlers sees the outer one only.

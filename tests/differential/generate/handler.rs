@@ -4,7 +4,7 @@ use super::carrier::Carrier;
 use super::clause::{Clause, Resumption, Scopes};
 use super::effects::{Kind, Operation};
 use super::types::{Label, Row, Type};
-use super::{Generator, Scope, commas};
+use super::{Generator, Scope, Size, commas};
 
 #[derive(Clone)]
 pub struct Handler {
@@ -46,7 +46,7 @@ struct Part<'a> {
 impl Generator {
     /// A new handler that fits under `site`. Unless `may_close`, its computation keeps all of that row.
     pub fn new_handler(&mut self, handled: Vec<Label>, site: &Row, may_close: bool) -> Handler {
-        let chance = self.random.pick(&[0, 60, 100]);
+        let chance = if self.size == Size::Scopes { 100 } else { self.random.pick(&[0, 60, 100]) };
         let mut row = Row { open: !may_close || self.random.percent(75), ..self.some_prefix(site, chance) };
         if site.has_console() && !row.has_console() && self.random.percent(50) {
             row.labels.push(Label::plain("Console"));
@@ -166,7 +166,7 @@ impl Generator {
         };
         let budget = self.random.below(self.size.either(4, 6));
         let answer = self.with_budget(budget, |this| this.answer(&scope, &part.clause(resumption)));
-        format!("{}({}) => {answer}", operation.name, commas(params))
+        format!("{}({}) => {{ {}{answer} }}", operation.name, commas(params), self.telltale(&scope))
     }
 }
 

@@ -13,6 +13,7 @@ mod function;
 mod handle;
 mod handler;
 mod random;
+mod scopes;
 mod traversal;
 mod types;
 mod value;
@@ -37,6 +38,8 @@ pub enum Size {
     Large,
     /// Few handlers, and many recursions over data.
     Data,
+    /// Scopes pass handlers whose clauses can tell where they run.
+    Scopes,
 }
 
 impl Size {
@@ -45,6 +48,7 @@ impl Size {
             Size::Small => "small",
             Size::Large => "large",
             Size::Data => "data",
+            Size::Scopes => "scopes",
         }
     }
 
@@ -130,10 +134,11 @@ impl Generator {
         let mut body = String::new();
         for _ in 0..self.random.weighted(&[(3, 1), (self.size.either(0, 1), 2)]) {
             self.budget = self.size.either(2, 6) + self.random.below(self.size.either(6, 30));
-            let height = self.random.weighted(if self.size == Size::Data {
-                &LOW_HEIGHTS
-            } else {
-                &HEIGHTS[..self.size.either(3, 6)]
+            let height = self.random.weighted(match self.size {
+                Size::Small => &HEIGHTS[..3],
+                Size::Large => &HEIGHTS,
+                Size::Data => &LOW_HEIGHTS,
+                Size::Scopes => &HEIGHTS[1..4],
             });
             let (handled, ty) = self.pipeline(&scope, height);
             let shown =
