@@ -1,6 +1,11 @@
-//! The modules that are built into effc. A name that starts or ends with `_` is private to its module.
+//! The modules that are built into effc.
 
 pub const PRELUDE: &str = include_str!("../std/prelude.eir");
+
+/// Whether a standard module keeps a definition of this name to itself.
+pub fn is_private(name: &str) -> bool {
+    name.starts_with('_') || name.ends_with('_')
+}
 
 /// Each module's name, as `import` spells it, and its text.
 pub const MODULES: &[(&str, &str)] = &[

@@ -10,6 +10,7 @@ mod effects;
 mod expression;
 mod finish;
 mod handler;
+mod importable;
 mod item;
 mod kinds;
 mod load;

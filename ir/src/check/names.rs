@@ -1,10 +1,12 @@
 //! The top-level names of all files, and which of them each file sees.
 
+use super::importable::module_with;
 use super::load::Modules;
 use super::suggest::with_suggestion;
 use crate::builtin::Builtin;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::{FileId, Sources, Span};
+use crate::standard;
 use crate::syntax::ast;
 use crate::typed::{CtorId, EffectId, OpId, Type, TypeId};
 use cranelift_entity::SecondaryMap;
@@ -86,8 +88,7 @@ impl<'a> Names<'a> {
     }
 
     pub fn define(&mut self, space: Space, name: &'a str, span: Span, def: Def<'a>) -> Result<(), Diagnostic> {
-        let is_private = name == "main"
-            || (name.starts_with('_') || name.ends_with('_')) && self.sources.files[span.file].is_standard;
+        let is_private = name == "main" || standard::is_private(name) && self.sources.files[span.file].is_standard;
         let entries = self.entries.entry(name).or_default();
         let Some(other) = entries.iter_mut().find(|entry| entry.space == space && entry.span.file == span.file) else {
             entries.push(Entry { space, def, span, is_private });
@@ -147,6 +148,10 @@ impl<'a> Names<'a> {
         if let Some(other) = others.find(|&other| self.find(span.file, other, name).is_some()) {
             return error.label(span, format!("there is only the {} `{name}`", other.noun()));
         }
+        let error = match module_with(space, name) {
+            Some(module) => error.note(format!("a standard module has it: add `import {module}`")),
+            None => error,
+        };
         let visible = self.entries.keys().copied().filter(|name| self.find(span.file, space, name).is_some());
         with_suggestion(error, name, visible.chain(locals))
     }
