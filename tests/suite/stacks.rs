@@ -3,7 +3,12 @@
 use crate::Outcome;
 use crate::command::Folder;
 
-trials![too_many_stacks_take_the_general_path, too_many_rows_are_refused, fifty_scoped_handlers_fuse];
+trials![
+    too_many_stacks_take_the_general_path,
+    too_many_rows_are_refused,
+    the_costly_handlers_alone_take_the_general_path,
+    fifty_scoped_handlers_fuse
+];
 
 /// Each level calls the next under one of two handlers, and each handler passes a changed answer on.
 fn too_many_stacks_take_the_general_path() -> Outcome {
@@ -77,4 +82,20 @@ fn fifty_scoped_handlers_fuse() -> Outcome {
     let output = Folder::with(&[("a.eir", &program)])?.effc("run --stats a.eir 20")?;
     output.prints(&format!("\"{}20{}\"\n", "Some(".repeat(50), ")".repeat(50)))?;
     output.require(output.stat("handlers_left")? == 0, "no handler to be left").map(drop)
+}
+
+/// Each handler doubles the operations of the one inside it.
+fn the_costly_handlers_alone_take_the_general_path() -> Outcome {
+    let program = format!(
+        "effect Ask {{ op ask() -> Int }}
+        handler one() for Ask {{ base a => a {{ return(v) => v, ask(k) => k(1) }} }}
+        handler twice() for Ask ! <Ask | e> where e: algebraic {{
+          base Int => Int {{ return(v) => v, ask(k) => k(ask() + ask()) + 1 }}
+        }}
+        fn main(n: Int) -> Int {{ handle n + ask() + ask() + ask() with {}one() }}",
+        "twice() |> ".repeat(12)
+    );
+    let output = Folder::with(&[("a.eir", &program)])?.effc("run --stats a.eir 1")?;
+    output.prints(&format!("{}\n", 1 + 3 * 4096 + 3 * 4095))?;
+    output.require((1..=3).contains(&output.stat("handlers_left")?), "only a few handlers to be left").map(drop)
 }
