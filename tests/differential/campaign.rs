@@ -33,7 +33,9 @@ pub fn run(size: Size, seeds: Range<u64>, shrunk_per_kind: usize) -> Tally {
             Err(fault) => {
                 let seeds = tally.faults.entry(kind(&fault)).or_default();
                 seeds.push(seed);
-                let shrinking_time = if seeds.len() <= shrunk_per_kind { SHRINKING_TIME } else { Duration::ZERO };
+                // Any cut may be rejected too, and for another reason.
+                let shrinks = seeds.len() <= shrunk_per_kind && !fault.starts_with("checker: rejected");
+                let shrinking_time = if shrinks { SHRINKING_TIME } else { Duration::ZERO };
                 report(&mut worker, size, seed, fault, shrinking_time);
             }
         }

@@ -253,7 +253,9 @@ impl<'a> Body<'_, 'a> {
 
     fn match_(&mut self, subject: &'a ast::Expr, arms: &'a [ast::Arm], expected: Ty, span: Span) -> Expr {
         let head = Span { end: subject.span.end, ..span };
+        let start = self.table.now();
         let (subject, ty) = self.infer(subject);
+        self.table.close_local_row(ty, start);
         if arms.is_empty() && self.table.head(ty).is_none() {
             self.obligations.push(Obligation::NeverByDefault(ty));
         }
