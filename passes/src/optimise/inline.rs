@@ -16,6 +16,8 @@ const SHRINKS: usize = 80;
 /// These bound the work on a long chain of functions, and the size of what Cranelift allocates registers for.
 const MAX_CALLEE: usize = 600;
 const MAX_CALLER: usize = 3000;
+/// Along a chain, each function is copied again for every caller above it. A later pass joins the pieces.
+const MAX_NESTING: usize = 16;
 const MAX_ROUNDS: usize = 8;
 
 #[derive(Clone, Copy, Default)]
@@ -24,6 +26,8 @@ struct Summary {
     size: usize,
     callees: usize,
     is_recursive: bool,
+    /// How deep the calls were that this pass has inlined into it.
+    nesting: usize,
 }
 
 struct Caller {
@@ -104,9 +108,11 @@ impl Inliner<'_> {
                 return round > 0;
             }
             let (mut caller, mut function, mut budget) = (Caller::new(func, before), before.clone(), *self.budget);
+            let mut nesting = self.summaries[func].nesting;
             let changed = inline_calls(&mut function, |call| {
                 budget = budget.checked_sub(self.cost(&call, &caller).filter(|_| call.callee != func)?)?;
                 caller.size += self.summaries[call.callee].size;
+                nesting = nesting.max(1 + self.summaries[call.callee].nesting);
                 Some(&self.program.functions[call.callee])
             });
             *self.budget = budget;
@@ -118,6 +124,7 @@ impl Inliner<'_> {
                 simplify(&mut function);
             }
             self.program.functions[func] = function;
+            self.summaries[func].nesting = nesting;
             self.count(func);
             self.uncount(calls);
         }
@@ -126,7 +133,7 @@ impl Inliner<'_> {
 
     /// By how much inlining a call would grow the program, if that is worth it.
     fn cost(&self, call: &Splice, caller: &Caller) -> Option<usize> {
-        let Summary { calls, size, callees, is_recursive } = self.summaries[call.callee];
+        let Summary { calls, size, callees, is_recursive, nesting } = self.summaries[call.callee];
         let callee = &self.program.functions[call.callee];
         if is_recursive || callee.host_op.is_some() || size > MAX_CALLEE {
             return None;
@@ -134,7 +141,7 @@ impl Inliner<'_> {
         if size <= TINY && callees <= 1 {
             return Some(0);
         }
-        if caller.size > MAX_CALLER {
+        if caller.size > MAX_CALLER || nesting >= MAX_NESTING {
             return None;
         }
         if calls == 1 || call.is_tail && caller.tail_calls.get(&call.callee) == Some(&calls) {
