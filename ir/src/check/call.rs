@@ -93,7 +93,8 @@ impl<'a> Body<'_, 'a> {
                 Some((kind, ty)) => (typed(kind, ty, callee.span), ty),
                 None => (self.broken(Ty::ERROR, span), Ty::ERROR),
             },
-            _ => self.callee(callee),
+            Syntax::Lambda(_) => self.infer(callee),
+            _ => self.infer_closed(callee),
         };
         let actor =
             || if let Syntax::Variable(name) = &callee.kind { format!("`{name}`") } else { "this function".to_owned() };
@@ -116,16 +117,6 @@ impl<'a> Body<'_, 'a> {
             self.expect(result, expected, span);
         }
         typed(ExprKind::Call(Box::new(function), args), result, span)
-    }
-
-    /// A computed callee keeps a closed row, as one that a `let` names would.
-    fn callee(&mut self, callee: &'a ast::Expr) -> (Expr, Ty) {
-        let start = self.table.now();
-        let (function, ty) = self.infer(callee);
-        if !matches!(callee.kind, Syntax::Lambda(_)) {
-            self.table.close_local_row(ty, start);
-        }
-        (function, ty)
     }
 
     /// Lambdas are checked last, after `before_lambdas`, when most is known of their parameters and rows.

@@ -53,6 +53,14 @@ impl<'a> Body<'_, 'a> {
         (self.check(expr, ty), ty)
     }
 
+    /// As `infer`, but a function keeps a closed row, as one that a `let` names would.
+    pub fn infer_closed(&mut self, expr: &'a ast::Expr) -> (Expr, Ty) {
+        let start = self.table.now();
+        let (checked, ty) = self.infer(expr);
+        self.table.close_local_row(ty, start);
+        (checked, ty)
+    }
+
     /// Finds the errors inside expressions of which nothing is known.
     pub fn check_for_errors(&mut self, exprs: &'a [ast::Expr]) {
         for expr in exprs {
@@ -253,9 +261,7 @@ impl<'a> Body<'_, 'a> {
 
     fn match_(&mut self, subject: &'a ast::Expr, arms: &'a [ast::Arm], expected: Ty, span: Span) -> Expr {
         let head = Span { end: subject.span.end, ..span };
-        let start = self.table.now();
-        let (subject, ty) = self.infer(subject);
-        self.table.close_local_row(ty, start);
+        let (subject, ty) = self.infer_closed(subject);
         if arms.is_empty() && self.table.head(ty).is_none() {
             self.obligations.push(Obligation::NeverByDefault(ty));
         }

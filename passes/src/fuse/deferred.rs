@@ -7,10 +7,10 @@
 //!
 //! Only a forwarded scope could tell where these run.
 
-use super::Fuser;
 use super::direct::resumption;
 use super::glue::move_into;
-use super::layer::{Algebra, Layer, apply, concat};
+use super::layer::{Algebra, LayerId, apply, concat};
+use super::{Fuser, Glue};
 use effc_ir::core::{Atom, Atoms, Builder, Effects, End, Expr, FuncId, Thunk, TypeKey};
 use effc_ir::typed::ClauseKind;
 
@@ -87,18 +87,21 @@ impl Fuser<'_> {
     /// |a| match scope(a) { Stopped(later) => { let out = later(); Stopped(|| out) }, done => done }
     ///
     /// A clause that starts inside a forwarded scope also ends there.
-    pub(super) fn settled_scope(&mut self, layer: &Layer, scope: FuncId) -> FuncId {
-        let Some(algebra) = layer.deferring() else { return scope };
-        let mut builder = Builder::new(self.function(scope).name);
-        let args = builder.params(self.arity(scope));
-        let outcome = builder.bind(Expr::Call(scope, args));
-        let ((stopped, later), (done, _)) = (builder.block(1), builder.block(0));
-        builder.end(End::Match(outcome, vec![(self.stopped_ctor(), stopped)], Some(done)));
-        builder.function.blocks[done].end = End::Return(outcome);
-        builder.current = stopped;
-        let out = builder.bind(self.run_deferred(algebra, later[0]));
-        let settled = self.stopped(&mut builder, layer, out);
-        let func = self.add(builder.finish(End::Return(settled)));
+    pub(super) fn settled_scope(&mut self, id: LayerId, scope: FuncId) -> FuncId {
+        let Some(algebra) = self.layers[id].deferring() else { return scope };
+        let func = self.memoised(Glue::SettledScope(id, scope), |fuser| {
+            let layer = fuser.layers[id].clone();
+            let mut builder = Builder::new(fuser.function(scope).name);
+            let args = builder.params(fuser.arity(scope));
+            let outcome = builder.bind(Expr::Call(scope, args));
+            let ((stopped, later), (done, _)) = (builder.block(1), builder.block(0));
+            builder.end(End::Match(outcome, vec![(fuser.stopped_ctor(), stopped)], Some(done)));
+            builder.function.blocks[done].end = End::Return(outcome);
+            builder.current = stopped;
+            let out = builder.bind(fuser.run_deferred(algebra, later[0]));
+            let settled = fuser.stopped(&mut builder, &layer, out);
+            builder.finish(End::Return(settled))
+        });
         self.info[func].stack = self.info[scope].stack.clone();
         func
     }

@@ -178,6 +178,7 @@ enum Glue {
     ReturnFrame(LayerId),
     Resume(LayerId, TypeKey, ClauseKind),
     DirectClause(LayerId, ClauseKind, TypeKey),
+    SettledScope(LayerId, FuncId),
     General(FuncId, FuncId),
     Walk(LayerId, OpId, Option<i64>),
     Leaf(TypeKey),

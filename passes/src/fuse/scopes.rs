@@ -95,8 +95,7 @@ impl Fuser<'_> {
         self.renumber(builder, id, &mut perform, cause);
         for scope in &mut perform.scopes {
             let copy = self.under(id, scope.func, cause)?;
-            let func = self.settled_scope(&self.layers[id].clone(), copy);
-            *scope = Thunk { func, captures: concat(&[context, &scope.captures]) };
+            *scope = Thunk { func: self.settled_scope(id, copy), captures: concat(&[context, &scope.captures]) };
         }
         if !self.layers[id].returns_result_alone() {
             perform.result = self.elaborator.derived_key(2 * id.as_u32() + 1, &[perform.result]);
