@@ -12,6 +12,7 @@ pub mod interpret;
 pub mod laws;
 pub mod limits;
 pub mod machine;
+pub mod print;
 pub mod source;
 pub mod standard;
 mod substitute;

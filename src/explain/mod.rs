@@ -2,10 +2,11 @@
 
 mod wording;
 
+use effc_ir::print;
 use effc_ir::source::Span;
 use effc_ir::typed::{ExprKind, HandlerId, Program};
 use effc_passes::Fused;
-use effc_passes::consumer::{Fusion, Report, print};
+use effc_passes::consumer::{Fusion, Report};
 use effc_passes::report::Site;
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -5,8 +5,8 @@ use super::evaluate::{Evaluator, Open, Outcome, Stuck};
 use super::matching::{is_definition, match_law, same, same_type};
 use super::normal::{Action, End, Normal, Producer, Step};
 use super::obstacle::Obstacle;
-use super::print;
 use super::terms::{self, any, as_function, as_local, children, is_function};
+use effc_ir::print;
 use effc_ir::typed::{Expr, ExprKind, FnId, Function, LocalId, Locals, Pattern, Program, Stmt, Type};
 
 pub fn is_recursive(program: &Program, id: FnId) -> bool {
@@ -222,7 +222,10 @@ impl Evaluator<'_> {
             Err(partial) => Obstacle::NotTotal(partial),
             Ok(()) => {
                 let term = print::expression(self.program, &self.locals, &call);
-                let variables = print::free_variables(self.program, &self.locals, &call);
+                let declared = |(local, it): (LocalId, &Expr)| {
+                    format!("{}: {}", self.locals[local].name, print::ty(self.program, &[], &it.ty))
+                };
+                let variables = terms::free_variables(&call).into_iter().map(declared).collect::<Vec<_>>().join(", ");
                 Obstacle::MissingLaw { clause: self.clause_name.clone(), term, variables }
             }
         };

@@ -5,6 +5,7 @@ use super::evaluate::{Evaluator, Open, Outcome, Stuck};
 use super::obstacle::Obstacle;
 use super::terms::{self, as_binding, as_function, as_local, children, children_mut, count_uses, is_function, tails};
 use super::totality::{Totality, Verdict};
+use effc_ir::print::clause_name;
 use effc_ir::typed::{
     Clause, ClauseKind, Expr, ExprKind, FnType, Generic, Handle, Handler, HandlerParam, LocalId, Locals, Part, Pattern,
     Program, Row, Type,
@@ -145,15 +146,6 @@ pub fn derive(program: &Program, totality: &mut Totality, site: &Site) -> Result
 /// The part that handles the outermost layer.
 pub fn outermost_part(handler: &Handler) -> Option<&Part> {
     handler.base.as_ref().or(handler.endo.as_ref())
-}
-
-pub fn clause_name(program: &Program, kind: ClauseKind) -> &str {
-    match kind {
-        ClauseKind::Return => "return",
-        ClauseKind::Forward => "forward",
-        ClauseKind::Promote => "promote",
-        ClauseKind::Op(op) => &program.ops[op].name,
-    }
 }
 
 /// The clause's `k`, if it has one and names it.

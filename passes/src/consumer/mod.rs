@@ -16,7 +16,6 @@ mod loops;
 mod matching;
 mod normal;
 mod obstacle;
-pub mod print;
 mod push;
 mod resume;
 mod sites;

@@ -2,8 +2,9 @@
 
 use effc_ir::check::check_text;
 use effc_ir::interpret::{Error, Limits, run_main};
+use effc_ir::print;
 use effc_ir::typed::{Expr, ExprKind, Handler, Locals, Program, Type};
-use effc_passes::consumer::{self, Fusion, Obstacle, Report, print};
+use effc_passes::consumer::{self, Fusion, Obstacle, Report};
 use std::collections::BTreeSet;
 
 const COMMON: &str = include_str!("common.eir");

@@ -1,11 +1,9 @@
-//! Checked handlers and expressions as EIR text, to show what was derived.
+//! The typed tree as EIR text. Whatever shows a checked or derived item prints it here.
 
-use super::derive::clause_name;
-use super::terms::{self, any, as_local, children};
-use effc_ir::interpret::quote;
-use effc_ir::typed::{
-    BinaryOp, Clause, CtorId, Expr, ExprKind, Generic, Handler, Label, Literal, LocalId, Locals, Part, Pattern,
-    Program, Row, Stmt, Type, UnaryOp,
+use crate::interpret::quote;
+use crate::typed::{
+    BinaryOp, Clause, ClauseKind, CtorId, Expr, ExprKind, Function, Generic, Handler, Label, Literal, LocalId, Locals,
+    Part, Pattern, Program, Row, Stmt, Type, UnaryOp,
 };
 use rustc_hash::FxHashMap;
 
@@ -20,10 +18,26 @@ pub fn expression(program: &Program, locals: &Locals, expr: &Expr) -> String {
     Printer::new(program, locals, Vec::new()).expr(expr)
 }
 
-/// As the parameters of a law about `expr`.
-pub fn free_variables(program: &Program, locals: &Locals, expr: &Expr) -> String {
-    let printer = Printer::new(program, locals, Vec::new());
-    list(terms::free_variables(expr), |(local, it)| format!("{}: {}", printer.name(local), printer.ty(&it.ty)))
+/// `generics` names the type's variables.
+pub fn ty(program: &Program, generics: &[Generic], ty: &Type) -> String {
+    Printer::new(program, &Locals::new(), generics.iter().map(|it| it.name.clone()).collect()).ty(ty)
+}
+
+pub fn function(program: &Program, function: &Function) -> String {
+    let generics = function.generics.iter().map(|it| it.name.clone()).collect();
+    let mut printer = Printer::new(program, &function.locals, generics);
+    let params = printer.params(function.params.iter().map(|&it| (it, false)), &[&function.body]);
+    let result = printer.result(&function.result, &function.row);
+    format!("fn {}({params}){result} {}", function.name, printer.block(&function.body))
+}
+
+pub fn clause_name(program: &Program, kind: ClauseKind) -> &str {
+    match kind {
+        ClauseKind::Return => "return",
+        ClauseKind::Forward => "forward",
+        ClauseKind::Promote => "promote",
+        ClauseKind::Op(op) => &program.ops[op].name,
+    }
 }
 
 /// State of `base` alone is marked by a comment if there is an `endo` too, since EIR has no way to write it.
@@ -34,20 +48,10 @@ pub fn handler(program: &Program, handler: &Handler) -> String {
     }
     let mut printer = Printer::new(program, &handler.locals, generics);
     let extra = handler.base.iter().flat_map(|base| &base.extra_state);
-    let params: Vec<_> =
-        handler.params.iter().map(|it| (it.local, it.is_state)).chain(extra.map(|&it| (it, true))).collect();
-    let bodies: Vec<_> = [&handler.endo, &handler.base]
-        .into_iter()
-        .flatten()
-        .flat_map(|part| &part.clauses)
-        .map(|it| &it.body)
-        .collect();
-    let mut param_names = Vec::new();
-    let params = list(params, |(local, is_state)| {
-        let name = printer.bind_apart_from(local, &bodies, &param_names);
-        param_names.push(name.clone());
-        format!("{}{name}: {}", if is_state { "var " } else { "" }, printer.ty(&handler.locals[local].ty))
-    });
+    let params = handler.params.iter().map(|it| (it.local, it.is_state)).chain(extra.map(|&it| (it, true)));
+    let clauses = handler.endo.iter().chain(&handler.base).flat_map(|part| &part.clauses);
+    let bodies: Vec<_> = clauses.map(|clause| &clause.body).collect();
+    let params = printer.params(params, &bodies);
     let is_any_row = handler.row.labels.is_empty() && handler.row.tail.is_some();
     let row = if is_any_row { String::new() } else { format!(" ! {}", printer.row(&handler.row)) };
     let mut parts = Vec::new();
@@ -66,6 +70,12 @@ pub fn handler(program: &Program, handler: &Handler) -> String {
     }
     let handles = list(&handler.handles, |label| printer.label(label));
     format!("handler {}({params}) for {handles}{row} {}", handler.name, lines(&parts))
+}
+
+fn any(expr: &Expr, test: impl Fn(&ExprKind) -> bool) -> bool {
+    let mut found = false;
+    expr.each_subexpression(&mut |node| found = found || test(&node.kind));
+    found
 }
 
 fn list<T>(items: impl IntoIterator<Item = T>, show: impl FnMut(T) -> String) -> String {
@@ -151,18 +161,34 @@ impl<'a> Printer<'a> {
 
     fn bind_apart_from(&mut self, local: LocalId, scope: &[&Expr], siblings: &[String]) -> String {
         let is_taken = |name: &str| {
-            let mut is_named = |node: &Expr| match &node.kind {
+            let is_named = |kind: &ExprKind| match kind {
                 ExprKind::Local(other) => *other != local && self.names.get(other).is_some_and(|other| other == name),
                 ExprKind::Function(id, _) => self.program.functions[*id].name == name,
                 ExprKind::Op(op) => self.program.ops[*op].name == name,
                 ExprKind::Builtin(builtin) => builtin.name() == name,
                 _ => false,
             };
-            siblings.iter().any(|sibling| sibling == name) || scope.iter().any(|expr| any(expr, &mut is_named))
+            siblings.iter().any(|sibling| sibling == name) || scope.iter().any(|expr| any(expr, is_named))
         };
         let name = unused_name(&self.locals[local].name, is_taken);
         self.names.insert(local, name.clone());
         name
+    }
+
+    /// Each with whether it is state.
+    fn params(&mut self, params: impl Iterator<Item = (LocalId, bool)>, scope: &[&Expr]) -> String {
+        let mut names = Vec::new();
+        list(params, |(local, is_state)| {
+            let name = self.bind_apart_from(local, scope, &names);
+            names.push(name.clone());
+            format!("{}{name}: {}", if is_state { "var " } else { "" }, self.ty(&self.locals[local].ty))
+        })
+    }
+
+    fn result(&self, result: &Type, row: &Row) -> String {
+        let row = if *row == Row::default() { String::new() } else { format!(" ! {}", self.row(row)) };
+        let text = self.ty(result);
+        if matches!(result, Type::Fn(_)) { format!(" -> ({text}){row}") } else { format!(" -> {text}{row}") }
     }
 
     fn ty(&self, ty: &Type) -> String {
@@ -174,12 +200,7 @@ impl<'a> Printer<'a> {
             Type::Named(id, args) => self.applied(&self.program.types[*id].name, args),
             Type::Param(index) => self.generics.get(*index as usize).cloned().unwrap_or_else(|| format!("a{index}")),
             Type::Row(row) => self.row(row),
-            Type::Fn(it) => {
-                let row = if it.row == Row::default() { String::new() } else { format!(" ! {}", self.row(&it.row)) };
-                let result = self.ty(&it.result);
-                let result = if matches!(it.result, Type::Fn(_)) { format!("({result})") } else { result };
-                format!("fn({}) -> {result}{row}", list(&it.params, |param| self.ty(param)))
-            }
+            Type::Fn(it) => format!("fn({}){}", list(&it.params, |it| self.ty(it)), self.result(&it.result, &it.row)),
         }
     }
 
@@ -215,7 +236,8 @@ impl<'a> Printer<'a> {
     }
 
     fn pattern(&mut self, pattern: &Pattern, scope: &[&Expr]) -> String {
-        let is_used = |local| scope.iter().any(|expr| any(expr, &mut |node| as_local(node) == Some(local)));
+        let is_used =
+            |local| scope.iter().any(|expr| any(expr, |it| matches!(it, ExprKind::Local(used) if *used == local)));
         match pattern {
             Pattern::Bind(local) if is_used(*local) => self.bind(*local, scope),
             Pattern::Bind(_) | Pattern::Wildcard => "_".into(),
@@ -309,7 +331,8 @@ impl<'a> Printer<'a> {
 
     fn block(&mut self, expr: &Expr) -> String {
         let ExprKind::Block(stmts, tail) = &expr.kind else { return braces(&[self.expr(expr)]) };
-        let parts = children(expr);
+        let mut parts = Vec::new();
+        expr.each_part(|part| parts.push(part));
         let mut texts = Vec::new();
         for (index, stmt) in stmts.iter().enumerate() {
             texts.push(match stmt {
