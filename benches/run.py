@@ -11,6 +11,8 @@ from harness.workloads import BenchmarkError
 
 EXAMPLES = """examples:
   benches/run.py                                    everything
+  benches/run.py --repeats 3 --slow 1 --timeout 15  everything, in a few minutes
+  benches/run.py --runners c,fused everyday         one group
   benches/run.py --runners c,fused --cpu nqueens    one workload against its C, on a busy machine
   benches/run.py --tiny --effc target/debug/effc    check that the benchmark works
 """
@@ -20,7 +22,7 @@ CHOICES = [*RUNNERS, EFFC_COMPILE]
 def parse_options() -> argparse.Namespace:
     parser = command.parser(__doc__, EXAMPLES, repeats=5)
     add = parser.add_argument
-    add("workloads", nargs="*", metavar="WORKLOAD", help="names in benches/workloads (default: all)")
+    add("workloads", nargs="*", metavar="WORKLOAD", help="workloads, or groups of them (default: all)")
     add("--runners", metavar="A,B", help=f"some of {','.join(CHOICES)} (default: all that are installed)")
     add("--chart", type=Path, default=build.CACHE / "chart.svg", metavar="PATH", help="where to write the chart")
     return parser.parse_args()
@@ -46,6 +48,8 @@ def choose_runners(options: argparse.Namespace) -> list[str]:
 def benchmark() -> list[str]:
     options = parse_options()
     chosen = choose_runners(options)
+    if options.update_docs and (options.workloads or options.tiny or not {C, FUSED} <= set(chosen)):
+        raise BenchmarkError("the docs give the mean of all workloads at full size, so they need effc and C on each")
     loaded = workloads.load(options.workloads, options.tiny)
     effc = build.effc(options.effc) if {FUSED, UNFUSED, EFFC_COMPILE} & set(chosen) else Path("effc")
     method = measure.Method(1 if options.tiny else options.repeats, options.timeout, options.slow, options.cpu)
@@ -57,9 +61,9 @@ def benchmark() -> list[str]:
         rows.append(report.Row(workload, measure.alternate(jobs, method)))
     command.progress("")
 
-    tables, drawing = report.tables(rows), chart.draw(rows)
+    tables, peers, drawing = report.tables(rows), report.peer_tables(rows), chart.draw(rows)
     options.chart.write_text(drawing, encoding="utf-8")
-    print(f"{tables}\n\nChart: {options.chart}")
+    print("\n\n".join(part for part in [tables, peers, f"Chart: {options.chart}"] if part))
     # An input that is tiny has no excuse for a time-out.
     failures = [
         f"{row.workload.name}, {TITLES[name]}: {timing.failure or 'timed out'}"
@@ -69,8 +73,11 @@ def benchmark() -> list[str]:
     ]
     if options.update_docs and not failures:
         document.CHART.write_text(drawing, encoding="utf-8")
-        compilers = [build.CC] + [PEERS[name].compiler for name in chosen if name in PEERS]
-        document.replace_section("results", f"{document.conditions(method, compilers)}\n\n{tables}")
+        document.replace_section("results", f"{document.conditions(method, [build.CC])}\n\n{tables}")
+        if peers:
+            compilers = [PEERS[name].compiler for name in chosen if name in PEERS]
+            document.replace_section("peers", f"{document.conditions(method, compilers)}\n\n{peers}")
+        document.replace_section("headline", report.headline(rows), document.README)
     return failures
 
 

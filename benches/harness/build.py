@@ -33,7 +33,18 @@ def cached(source: Path, command: list[str], product: str = "program") -> Path:
 def c_program(source: Path) -> Path:
     if not shutil.which(CC):
         raise BenchmarkError(f"the C compiler `{CC}` is not installed; set CC to name another")
-    return cached(source, [CC, "-O2", source.name, "-o", "program"])
+    return cached(source, [CC, "-O2", source.name, "-o", "program", "-lm"])
+
+
+def executable(effc: Path, source: Path, flags: list[str]) -> Path:
+    """Made afresh, since effc itself may have changed."""
+    product = CACHE / "".join([source.stem, *flags])
+    product.parent.mkdir(parents=True, exist_ok=True)
+    command = [str(effc), "compile", *flags, "-o", str(product), str(source)]
+    built = subprocess.run(command, capture_output=True, text=True, check=False)
+    if built.returncode != 0:
+        raise BenchmarkError(f"`{' '.join(command)}` failed:\n{built.stderr}")
+    return product
 
 
 def effc(given: Path | None) -> Path:

@@ -10,6 +10,7 @@ from .measure import Method
 from .workloads import PROJECT, BenchmarkError
 
 PAGE = PROJECT / "docs" / "performance.md"
+README = PROJECT / "README.md"
 CHART = PAGE.with_suffix(".svg")
 
 
@@ -36,10 +37,10 @@ def conditions(method: Method, compilers: list[str]) -> str:
     )
 
 
-def replace_section(name: str, content: str) -> None:
+def replace_section(name: str, content: str, page: Path = PAGE) -> None:
     begin, end = f"<!-- {name}: generated -->", f"<!-- {name}: end -->"
-    before, _, rest = PAGE.read_text(encoding="utf-8").partition(begin)
+    before, _, rest = page.read_text(encoding="utf-8").partition(begin)
     _, found, after = rest.partition(end)
     if not found:
-        raise BenchmarkError(f"{PAGE} lacks the markers {begin} and {end}")
-    PAGE.write_text(f"{before}{begin}\n{content}\n{end}{after}", encoding="utf-8")
+        raise BenchmarkError(f"{page} lacks the markers {begin} and {end}")
+    page.write_text(f"{before}{begin}\n{content}\n{end}{after}", encoding="utf-8")

@@ -60,6 +60,7 @@ def run_once(job: Job, method: Method, timing: Timing) -> None:
         status, wall, cpu, peak_bytes = map(float, report.read().split())
     if status == -signal.SIGALRM:
         timing.timed_out = True
+        timing.milliseconds.append(1000 * (cpu if method.cpu_time else wall))
     elif status != 0:
         timing.failure = f"status {status:.0f}: {ran.stderr.strip()[:300]}"
     elif job.expected is not None and ran.stdout.strip() != job.expected:

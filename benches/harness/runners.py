@@ -65,7 +65,10 @@ def jobs(workload: Workload, runners: list[str], effc: Path) -> dict[str, Job]:
             found[CC_COMPILE] = Job([build.CC, "-O2", "-c", str(c_source), "-o", "/dev/null"])
             continue
         if runner in (FUSED, UNFUSED):
-            command = [str(effc), "run", *(["--no-fuse"] if runner == UNFUSED else []), source]
+            flags = ["--no-fuse"] if runner == UNFUSED else []
+            command = [str(effc), "run", *flags, source]
+            if workload.is_large:
+                command = [str(build.executable(effc, workload.source, flags))]
         elif program := build.c_program(c_source) if runner == C else PEERS[runner].program(workload):
             command = [str(program)]
         else:
