@@ -28,6 +28,9 @@ pub fn on_large_stack<T: Send>(work: impl Fn() -> T + Sync) -> io::Result<T> {
 pub struct Pipeline {
     /// Verify each pass, and have the runtime check each use of a cell.
     verify: bool,
+    /// The optional passes to leave out, and the pass after which to keep the program's text.
+    pub skip: Vec<&'static str>,
+    pub print_after: Option<&'static str>,
     pub timings: Vec<(&'static str, Duration)>,
 }
 
@@ -40,7 +43,7 @@ pub struct Built {
 impl Pipeline {
     pub fn new() -> Pipeline {
         let verify = std::env::var_os("EFFC_VERIFY").is_some_and(|value| !value.is_empty() && value != "0");
-        Pipeline { verify, timings: Vec::new() }
+        Pipeline { verify, skip: Vec::new(), print_after: None, timings: Vec::new() }
     }
 
     pub fn elapsed(&self) -> Duration {
@@ -64,7 +67,13 @@ impl Pipeline {
 
     /// With no `exports`, the one entry is `main`.
     pub fn pass_options(&self, fuse: bool, exports: &[FnId]) -> effc_passes::Options {
-        effc_passes::Options { fuse, verify: self.verify, exports: exports.to_vec() }
+        effc_passes::Options {
+            fuse,
+            verify: self.verify,
+            exports: exports.to_vec(),
+            skip: self.skip.clone(),
+            print_after: self.print_after,
+        }
     }
 
     pub fn backend_options(&self, stats: bool) -> backend::Options {

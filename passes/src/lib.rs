@@ -1,16 +1,24 @@
-//! Core to fused core to state machine. Pure functions from IR to IR, which know nothing of Cranelift.
+//! Typed program to fused core to state machine. Pure functions from IR to IR, which know nothing of Cranelift.
+//!
+//! `table` lists the passes in order, and `pipeline` runs it. A pass may use `analysis`, `tuning` and the shared edits
+//! in `simplify`, `generate` and `cfg`, but no other pass.
 
+mod analysis;
+mod cfg;
 pub mod consumer;
+mod core;
 pub mod elaborate;
 pub mod emit;
-mod flow;
 mod fuse;
 mod generate;
-pub mod lower;
-mod optimise;
+mod machine;
 mod pipeline;
 pub mod report;
 mod simplify;
-pub mod structural;
+mod table;
+mod tuning;
+mod unit;
 
-pub use pipeline::{Fused, Options, compile, core_text};
+pub use pipeline::{compile, core_text};
+pub use table::{Pass, passes};
+pub use unit::{Fused, Options};

@@ -1,80 +1,39 @@
-//! The order of the passes, and the one wrapper that times each and verifies its output.
+//! Runs the table of passes, each through one wrapper that skips, times, verifies and prints it.
 
-use crate::elaborate::{Collapse, Elaborator, PartKind};
-use crate::flow::infer_shapes;
-use crate::optimise::{optimise, remove_unreachable};
-use crate::report::Site;
-use crate::{consumer, emit, fuse, lower, structural};
-use effc_ir::core::{self, Expr, FuncId, Instance, Printer, Shapes, TypeKey};
+use crate::elaborate::{Elaborator, PartKind};
+use crate::table::{self, Form, Pass, Stage, Step};
+use crate::unit::{Fused, Options, Source, Unit};
+use crate::{consumer, core as core_passes, emit};
+use effc_ir::core::{Expr, FuncId, Instance, Printer, TypeKey};
 use effc_ir::diagnostic::Diagnostics;
 use effc_ir::machine;
-use effc_ir::source::Span;
-use effc_ir::typed::{self, FnId};
-use std::collections::{BTreeMap, BTreeSet};
+use effc_ir::typed;
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
-
-#[derive(Clone, Debug)]
-pub struct Options {
-    /// Without it, every handler takes the general path and no consumer is fused.
-    pub fuse: bool,
-    /// Panic if a pass gives an ill-formed program.
-    pub verify: bool,
-    /// The entries. If there are none, `main` is the entry.
-    pub exports: Vec<FnId>,
-}
-
-impl Default for Options {
-    fn default() -> Options {
-        Options { fuse: true, verify: false, exports: Vec::new() }
-    }
-}
-
-/// A first-order program without effects, and how it came about.
-pub struct Fused {
-    pub core: core::Program,
-    pub shapes: Shapes,
-    pub sites: Vec<Site>,
-    pub consumers: Vec<consumer::Report>,
-    /// The functions and handlers that stay polymorphic: their places, names and why.
-    pub collapses: BTreeMap<Span, (String, Collapse)>,
-    pub timings: Vec<(&'static str, Duration)>,
-    verify: bool,
-}
 
 /// Consumer fusion adds to `source`. The only error is a program past the limit on copies.
 pub fn compile(source: &mut typed::Program, options: &Options) -> Result<Fused, Diagnostics> {
-    let started = Instant::now();
-    let consumers = if options.fuse { consumer::fuse(source) } else { Vec::new() };
-    let mut fused = Fused {
-        core: core::Program::default(),
-        shapes: Shapes::default(),
-        sites: Vec::new(),
-        consumers,
-        collapses: BTreeMap::new(),
-        timings: vec![("consumers", started.elapsed())],
-        verify: options.verify,
-    };
-    fused.run("fuse", source, |fused| {
-        let (elaborator, sites) =
-            fuse::fuse(source, options).map_err(|error| Diagnostics::new(source.sources.clone(), vec![error]))?;
-        fused.collapses = elaborator.collapses.iter().map(|(&at, &(name, why))| (at, (name.into(), why))).collect();
-        (fused.core, fused.sites) = (elaborator.core, sites);
-        remove_unreachable(&mut fused.core);
-        Ok(())
-    })?;
-    fused.optimise(source);
-    Ok(fused)
+    let mut fused = Fused::new(options);
+    let mut unit = Unit::new(Source::Changing(source), &mut fused);
+    unit.stages(table::TO_FUSED);
+    match unit.error {
+        Some(error) => Err(Diagnostics::new(source.sources.clone(), vec![error])),
+        None => Ok(fused),
+    }
 }
 
 impl Fused {
-    /// The `handle` sites that still fold at run time.
-    pub fn handlers_left(&self) -> usize {
-        self.sites.iter().filter(|site| site.stays.is_some()).count()
+    pub fn lower(&mut self, source: &typed::Program) -> machine::Program {
+        let mut unit = Unit::new(Source::Final(source), self);
+        unit.stages(table::TO_MACHINE);
+        unit.machine
     }
 
     /// The program as EIR with the same meaning.
     pub fn to_eir(&self, source: &typed::Program) -> String {
-        emit::emit(&self.core, &self.shapes, source, infer_shapes)
+        emit::emit(&self.core, &self.shapes, source, |core| {
+            core_passes::expand::run(core, &self.shapes, source).then(|| core_passes::shapes::run(core))
+        })
     }
 
     /// The program as the passes see it.
@@ -82,36 +41,84 @@ impl Fused {
         let printer = Printer { program: &self.core, source };
         self.core.functions.keys().map(|func| printer.function(func)).collect::<Vec<_>>().join("\n")
     }
+}
 
-    pub fn lower(&mut self, source: &typed::Program) -> machine::Program {
-        if self.run("expand", source, |fused| structural::expand(&mut fused.core, &fused.shapes, source)) {
-            self.optimise(source);
-        }
-        let machine = self.run("lower", source, |fused| lower::lower(&fused.core, &fused.shapes));
-        if let Some(Err(complaint)) = self.verify.then(|| machine.verify()) {
-            panic!("after lowering: {complaint}\n{machine}");
-        }
-        machine
-    }
-
-    fn optimise(&mut self, source: &typed::Program) {
-        self.run("optimise", source, |fused| optimise(&mut fused.core));
-        self.run("shapes", source, |fused| fused.shapes = infer_shapes(&mut fused.core));
-    }
-
-    fn run<T>(&mut self, name: &'static str, source: &typed::Program, pass: impl FnOnce(&mut Fused) -> T) -> T {
-        let started = Instant::now();
-        let result = pass(self);
-        match self.timings.iter_mut().find(|timing| timing.0 == name) {
-            Some(timing) => timing.1 += started.elapsed(),
-            None => self.timings.push((name, started.elapsed())),
-        }
-        for func in self.core.functions.keys().filter(|_| self.verify) {
-            if let Err(complaint) = self.core.verify(func, true) {
-                panic!("after {name}: {complaint}\n{}", Printer { program: &self.core, source }.function(func));
+impl Unit<'_> {
+    fn stages(&mut self, stages: &[Stage]) {
+        for stage in stages {
+            if stage.is_for_changes && !self.is_stale {
+                continue;
             }
+            let started = Instant::now();
+            self.steps(stage.steps);
+            add_time(&mut self.fused.timings, stage.name, started);
         }
-        result
+    }
+
+    /// Returns whether any pass changed the program.
+    fn steps(&mut self, steps: &[Step]) -> bool {
+        steps.iter().fold(false, |changed, step| {
+            changed
+                | match *step {
+                    Step::Run(pass) => self.run(pass),
+                    Step::Repeat(rounds, steps) => (0..rounds).take_while(|_| self.steps(steps)).count() > 0,
+                }
+        })
+    }
+
+    /// The one wrapper. Returns whether the pass changed the program.
+    pub(crate) fn run(&mut self, pass: &Pass) -> bool {
+        if self.error.is_some() {
+            return false;
+        }
+        let started = Instant::now();
+        let is_skipped = pass.optional && self.fused.options.skip.contains(&pass.name);
+        let changed = !is_skipped && (pass.run)(self);
+        add_time(&mut self.fused.pass_timings, pass.name, started);
+        if self.fused.options.verify
+            && !is_skipped
+            && let Err(complaint) = self.verify(pass.gives)
+        {
+            panic!("after {}: {complaint}", pass.name);
+        }
+        if self.fused.options.print_after == Some(pass.name) {
+            self.fused.printed = Some(self.print(pass.gives));
+        }
+        changed
+    }
+
+    fn verify(&self, form: Form) -> Result<(), String> {
+        let program = &self.fused.core;
+        match form {
+            Form::Typed => Ok(()),
+            Form::Core => program.functions.keys().try_for_each(|func| {
+                let text = || Printer { program, source: &self.source }.function(func);
+                program.verify(func, true).map_err(|complaint| format!("{complaint}\n{}", text()))
+            }),
+            Form::Machine => self.machine.verify().map_err(|complaint| format!("{complaint}\n{}", self.machine)),
+        }
+    }
+
+    pub(crate) fn print(&self, form: Form) -> String {
+        match form {
+            Form::Typed => {
+                let source = &*self.source;
+                let handlers = source.handlers.values().map(|it| consumer::print::handler(source, it));
+                let functions = source.functions.values().map(|it| {
+                    format!("fn {} {}\n", it.name, consumer::print::expression(source, &it.locals, &it.body))
+                });
+                handlers.chain(functions).collect::<Vec<_>>().join("\n")
+            }
+            Form::Core => self.fused.to_core_text(&self.source),
+            Form::Machine => self.machine.to_string(),
+        }
+    }
+}
+
+fn add_time(timings: &mut Vec<(&'static str, Duration)>, name: &'static str, started: Instant) {
+    match timings.iter_mut().find(|timing| timing.0 == name) {
+        Some(timing) => timing.1 += started.elapsed(),
+        None => timings.push((name, started.elapsed())),
     }
 }
 

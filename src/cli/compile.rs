@@ -7,18 +7,24 @@ use crate::pipeline::{Built, Pipeline};
 use effc_backend::{self as backend, Target};
 use effc_ir::typed::Program;
 use std::mem::ManuallyDrop;
+use std::time::Duration;
 
 pub fn compile(flags: &Compile) -> Outcome {
     let mut pipeline = Pipeline::new();
+    (pipeline.skip, pipeline.print_after) = (flags.skip.clone(), flags.print_after);
     let (program, main) = load(&mut pipeline, &read(&flags.file)?)?;
     // The process ends with this command, which frees the compiler's data faster than dropping it would.
     let mut program = ManuallyDrop::new(program);
     if let Some(stage) = flags.emit {
         return print(emit(&mut pipeline, &mut program, stage, !flags.no_fuse)?);
     }
-    let fused = pipeline.fuse(&mut program, !flags.no_fuse, &[])?;
+    let mut fused = pipeline.fuse(&mut program, !flags.no_fuse, &[])?;
+    if flags.print_after.is_some() {
+        pipeline.lower(&mut fused, &program);
+        return print(fused.printed.unwrap_or_default());
+    }
     let built = ManuallyDrop::new(pipeline.build(fused, &program, false)?);
-    let Some(path) = &flags.output else { return print(report(&pipeline, &built)) };
+    let Some(path) = &flags.output else { return print(report(&pipeline, &built, flags.time_passes)) };
     let files = program.sources.files.values().filter(|file| !file.is_standard);
     refuse_to_overwrite_source(path, &files.map(|file| file.name.as_str()).collect::<Vec<_>>())?;
     executable::write(&built.module, &Signature::of(&program, main), flags.limits.native(), path)
@@ -43,7 +49,7 @@ fn emit(pipeline: &mut Pipeline, program: &mut Program, stage: Stage, fuse: bool
     })
 }
 
-fn report(pipeline: &Pipeline, built: &Built) -> String {
+fn report(pipeline: &Pipeline, built: &Built, times_passes: bool) -> String {
     let left = built.fused.handlers_left();
     let mut lines = vec![
         format!("handlers  {} fused, {left} left", built.fused.sites.len().saturating_sub(left)),
@@ -51,8 +57,15 @@ fn report(pipeline: &Pipeline, built: &Built) -> String {
         format!("code      {} bytes", built.module.code_bytes()),
         format!("time      {:.2} ms", milliseconds(pipeline.elapsed())),
     ];
-    let stages = &pipeline.timings;
-    let width = stages.iter().map(|(stage, _)| stage.len()).max().unwrap_or(0);
-    lines.extend(stages.iter().map(|&(stage, time)| format!("  {stage:width$} {:7.2} ms", milliseconds(time))));
+    lines.extend(table(&pipeline.timings));
+    if times_passes {
+        lines.push("passes".into());
+        lines.extend(table(&built.fused.pass_timings));
+    }
     lines.join("\n") + "\n"
+}
+
+fn table(timings: &[(&str, Duration)]) -> impl Iterator<Item = String> {
+    let width = timings.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+    timings.iter().map(move |&(name, time)| format!("  {name:width$} {:7.2} ms", milliseconds(time)))
 }

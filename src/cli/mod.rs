@@ -7,6 +7,7 @@ mod executable;
 mod failure;
 mod fmt;
 mod options;
+mod passes;
 mod run;
 mod signature;
 
@@ -47,6 +48,7 @@ fn dispatch(options: &Options) -> Outcome {
         Command::Explain { file } => explain(&read(file)?),
         Command::Bench(flags) => bench::bench(flags),
         Command::Fmt(flags) => fmt::fmt(flags, options.style),
+        Command::Passes { json } => passes::list(*json),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Options::command(), "effc", &mut script);

@@ -1,5 +1,6 @@
 //! The grammar of the command line. The comments on it are the text of `--help`.
 
+use super::passes;
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum, ValueHint};
 use effc_backend::Limits;
 use std::ffi::OsString;
@@ -84,6 +85,12 @@ pub enum Command {
     Bench(Bench),
     /// Format files in place
     Fmt(Fmt),
+    /// List the compiler's passes, in order
+    Passes {
+        /// Print JSON instead of the table
+        #[arg(long)]
+        json: bool,
+    },
     /// Print a script that completes effc's commands in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -93,8 +100,11 @@ pub struct Run {
     /// Fold every handler at run time
     #[arg(long)]
     pub no_fuse: bool,
+    /// Leave out an optional pass: see `effc passes`
+    #[arg(long, value_name = "PASS", value_parser = passes::optional)]
+    pub skip: Vec<&'static str>,
     /// Use the reference interpreter
-    #[arg(long, conflicts_with = "no_fuse")]
+    #[arg(long, conflicts_with_all = ["no_fuse", "skip"])]
     pub interpret: bool,
     /// End standard error with a line of JSON that holds times and counts
     #[arg(long)]
@@ -118,6 +128,15 @@ pub struct Compile {
     /// Fold every handler at run time
     #[arg(long)]
     pub no_fuse: bool,
+    /// Leave out an optional pass: see `effc passes`
+    #[arg(long, value_name = "PASS", value_parser = passes::optional)]
+    pub skip: Vec<&'static str>,
+    /// Print the program after the last run of this pass, instead of the report
+    #[arg(long, value_name = "PASS", value_parser = passes::any, conflicts_with_all = ["emit", "output"])]
+    pub print_after: Option<&'static str>,
+    /// Add the time of each pass to the report
+    #[arg(long, conflicts_with_all = ["emit", "output", "print_after"])]
+    pub time_passes: bool,
     #[command(flatten)]
     pub limits: LimitFlags,
     /// The program

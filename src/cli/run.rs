@@ -19,6 +19,7 @@ use std::time::Instant;
 pub fn run(flags: &Run, style: Style) -> Outcome {
     let start = Instant::now();
     let mut pipeline = Pipeline::new();
+    pipeline.skip = flags.skip.clone();
     let (program, main) = load(&mut pipeline, &read(Path::new(&flags.program[0]))?)?;
     // The process ends with this command, which frees the compiler's data faster than dropping it would.
     let mut program = ManuallyDrop::new(program);

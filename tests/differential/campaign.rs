@@ -28,7 +28,7 @@ pub struct Tally {
 pub fn run(size: Size, seeds: Range<u64>, shrunk_per_kind: usize) -> Tally {
     let (mut worker, mut tally) = (Worker::start(), Tally::default());
     for seed in seeds {
-        match worker.compare(&plain(&program(size, seed))) {
+        match worker.compare(seed, &plain(&program(size, seed))) {
             Ok(traits) => traits.into_iter().for_each(|name| *tally.traits.entry(name).or_default() += 1),
             Err(fault) => {
                 let seeds = tally.faults.entry(kind(&fault)).or_default();
@@ -57,7 +57,7 @@ fn report(worker: &mut Worker, size: Size, seed: u64, mut fault: String, shrinki
     let mut text = plain(&program(size, seed));
     if !shrinking_time.is_zero() {
         text = shrink(program(size, seed), |cut| {
-            let verdict = if start.elapsed() < shrinking_time { worker.compare(cut).err() } else { None };
+            let verdict = if start.elapsed() < shrinking_time { worker.compare(seed, cut).err() } else { None };
             verdict.filter(|found| kind(found) == wanted).map(|found| fault = found).is_some()
         });
     }

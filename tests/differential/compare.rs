@@ -1,6 +1,6 @@
 //! Runs one program in every mode, with every pass verified and the runtime checking each use of a cell.
 
-use crate::generate::ARGUMENTS;
+use crate::generate::{ARGUMENTS, Random};
 use effc_backend as backend;
 use effc_ir::check::check_text;
 use effc_ir::host::Wire;
@@ -23,25 +23,28 @@ pub struct Behaviour {
 /// Its first line is the same for faults of one kind.
 pub type Fault = String;
 
-/// Gives the traits of a program on which all modes agree. `enter` hears of each mode as it starts.
-pub fn compare(text: &str, enter: impl Fn(&str)) -> Result<Vec<&'static str>, Fault> {
+/// Gives the traits of a program on which all modes agree. `enter` hears of each mode as it starts. The options
+/// that are drawn at random come from `seed`, so that they stay as the program shrinks.
+pub fn compare(seed: u64, text: &str, enter: impl Fn(&str)) -> Result<Vec<&'static str>, Fault> {
     enter("checker");
     let program = check(text)?;
     enter("interpreter");
     let Some(expected) = interpret(&program) else { return Ok(vec!["too long to run"]) };
     enter("fused");
-    let (mut fused, changed) = fuse(program.clone(), true)?;
+    let (mut fused, changed) = fuse(program.clone(), true, &[])?;
     let is_fused = fused.handlers_left() == 0;
     let emitted = is_fused.then(|| fused.to_eir(&changed));
     run(&mut fused, &changed, &expected)?;
     enter("unfused");
-    let (mut unfused, unchanged) = fuse(program.clone(), false)?;
+    let (mut unfused, unchanged) = fuse(program.clone(), false, &[])?;
     run(&mut unfused, &unchanged, &expected)?;
     if let Some(text) = emitted {
         enter("emitted");
-        let (mut again, program) = fuse(check(&text)?, true)?;
+        let (mut again, program) = fuse(check(&text)?, true, &[])?;
         execute(&again.lower(&program), backend::Options { stats: true, check: false }, &expected)?;
     }
+    enter("skipping");
+    run_skipping(&mut Random(seed), program.clone(), &expected)?;
     let mut traits = vec![if is_fused { "wholly fused" } else { "on the general path" }];
     traits.extend(expected.failed.then_some("failing at run time"));
     traits.extend((changed.handlers.len() > program.handlers.len()).then_some("with a fused consumer"));
@@ -63,9 +66,22 @@ pub fn interpret(program: &Program) -> Option<Behaviour> {
     }
 }
 
-fn fuse(mut program: Program, fuse: bool) -> Result<(Fused, Program), Fault> {
-    let fused = effc_passes::compile(&mut program, &effc_passes::Options { fuse, verify: true, exports: Vec::new() });
+fn fuse(mut program: Program, fuse: bool, skip: &[&'static str]) -> Result<(Fused, Program), Fault> {
+    let options = effc_passes::Options { fuse, verify: true, skip: skip.into(), ..Default::default() };
+    let fused = effc_passes::compile(&mut program, &options);
     Ok((fused.map_err(|errors| errors.render(false))?, program))
+}
+
+/// Leaves out a few of the optional passes, or half, or nearly all.
+fn run_skipping(random: &mut Random, program: Program, expected: &Behaviour) -> Result<(), Fault> {
+    let (chance, fuses) = (random.pick(&[10, 10, 50, 90]), random.percent(80));
+    let optional = effc_passes::passes().into_iter().filter(|pass| pass.optional);
+    let skip: Vec<_> = optional.map(|pass| pass.name).filter(|_| random.percent(chance)).collect();
+    let (mut fused, program) = fuse(program, fuses, &skip)?;
+    execute(&fused.lower(&program), backend::Options { stats: true, check: true }, expected).map_err(|fault| {
+        let flags: String = skip.iter().map(|name| format!(" --skip {name}")).collect();
+        format!("{fault}\nwith{}{flags}", if fuses { "" } else { " --no-fuse" })
+    })
 }
 
 /// The checking mode goes round the inline allocator and the generated routine that frees, so both are run.

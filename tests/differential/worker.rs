@@ -1,6 +1,6 @@
 //! Compares programs in a second process, so that a crash or a hang is a fault like any other, and shrinks like one.
 //!
-//! The worker reads one JSON string, a program, from each line. It answers with lines of `[TAG, TEXT]`.
+//! The worker reads `[SEED, PROGRAM]` in JSON from each line. It answers with lines of `[TAG, TEXT]`.
 
 use crate::compare::{Fault, compare};
 use std::io::{BufRead, BufReader, Write, stdin};
@@ -25,8 +25,8 @@ pub fn serve() {
     }));
     let serve_all = || {
         for line in stdin().lines().map_while(Result::ok) {
-            let text: String = serde_json::from_str(&line).expect("a program");
-            match panic::catch_unwind(|| compare(&text, |mode| say("mode", mode))) {
+            let (seed, text): (u64, String) = serde_json::from_str(&line).expect("a program");
+            match panic::catch_unwind(|| compare(seed, &text, |mode| say("mode", mode))) {
                 Ok(Ok(traits)) => traits.iter().for_each(|name| say("trait", name)),
                 Ok(Err(fault)) => say("fault", &fault),
                 Err(_) => {}
@@ -56,9 +56,9 @@ impl Worker {
     }
 
     /// The program's traits, or the mode at fault and the fault.
-    pub fn compare(&mut self, text: &str) -> Result<Vec<String>, Fault> {
+    pub fn compare(&mut self, seed: u64, text: &str) -> Result<Vec<String>, Fault> {
         let pipe = self.process.stdin.as_mut().expect("a pipe");
-        pipe.write_all(format!("{}\n", serde_json::json!(text)).as_bytes()).expect("a worker that listens");
+        pipe.write_all(format!("{}\n", serde_json::json!([seed, text])).as_bytes()).expect("a worker that listens");
         let (deadline, mut mode, mut verdict) = (self.time_used() + PATIENCE, String::new(), Ok(Vec::new()));
         let death = loop {
             match self.answers.recv_timeout(Duration::from_millis(200)) {

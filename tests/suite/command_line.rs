@@ -12,6 +12,7 @@ trials![
     a_wrong_command_line_has_status_two,
     stats_end_standard_error,
     compile_reports_and_emits_each_stage,
+    each_pass_is_listed_printed_and_if_optional_skipped,
     a_library_checks_but_does_not_run,
     errors_as_json,
     colour_only_when_asked_or_on_a_terminal,
@@ -113,6 +114,30 @@ fn compile_reports_and_emits_each_stage() -> Outcome {
         folder.effc(&format!("compile --no-fuse --emit {stage} a.eir"))?.exits(0)?.mentions(words)?;
     }
     folder.effc("explain a.eir")?.exits(0)?.mentions("final_state").map(drop)
+}
+
+fn each_pass_is_listed_printed_and_if_optional_skipped() -> Outcome {
+    let folder = Folder::with(&[("a.eir", COUNTER)])?;
+    let (table, json) = (folder.effc("passes")?, folder.effc("passes --json")?);
+    let passes: Vec<Value> = serde_json::from_str(&json.exits(0)?.stdout)?;
+    table.exits(0)?.require(table.stdout.lines().count() == passes.len(), "a line for each pass")?;
+    let (mut skips, timed) = (String::new(), folder.effc("compile --time-passes a.eir")?);
+    for pass in &passes {
+        let name = pass["name"].as_str().ok_or("a pass has a name")?;
+        timed.require(timed.stdout.contains(name), "a time for each pass")?;
+        let printed = folder.effc(&format!("compile --print-after {name} a.eir"))?;
+        printed.exits(0)?.require(printed.stdout.contains("fn "), "a program")?;
+        if pass["optional"] == true {
+            skips += &format!(" --skip {name}");
+        } else {
+            folder.effc(&format!("run --skip {name} a.eir 4"))?.exits(2)?;
+        }
+    }
+    folder.effc(&format!("run{skips} a.eir 4"))?.exits(0)?.prints("52\n")?;
+    let plain = folder.effc(&format!("compile{skips} --emit machine a.eir"))?;
+    plain.require(plain.stdout != folder.effc("compile --emit machine a.eir")?.stdout, "other code")?;
+    let unknown = folder.effc("compile --skip nothing a.eir")?;
+    unknown.exits(2)?.require(unknown.stderr.contains("`effc passes`"), "where the names are").map(drop)
 }
 
 fn a_library_checks_but_does_not_run() -> Outcome {

@@ -42,6 +42,7 @@ impl Program {
         let predecessors = function.predecessors();
         let dominators = Dominators::new(&order, |state| &predecessors[state]);
         ensure(predecessors[StateId::ENTRY].is_empty(), || "a jump to the entry".into())?;
+        ensure(order.iter().copied().eq(function.states.keys()), || "the states are not in reverse postorder".into())?;
         let mut homes = SecondaryMap::<Var, Option<StateId>>::new();
         for id in order {
             let state = &function.states[id];

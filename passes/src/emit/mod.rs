@@ -7,7 +7,6 @@ mod layout;
 mod names;
 mod types;
 
-use crate::structural;
 use declare::Declarations;
 use effc_ir::core::{Expr, FuncId, Prim, Program, Shapes};
 use effc_ir::typed::{self, EffectId};
@@ -16,19 +15,19 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 use types::{Style, Types};
 
-/// The program of the first entry, which must be `main`'s. Where `show` has to be written out, `infer` gives the
-/// shapes of the program after that.
+/// The program of the first entry, which must be `main`'s. Where `show` has to be written out, `expand` does so,
+/// and gives the new shapes if it changed the program.
 pub fn emit(
     program: &Program,
     shapes: &Shapes,
     source: &typed::Program,
-    infer: impl FnOnce(&mut Program) -> Shapes,
+    expand: impl FnOnce(&mut Program) -> Option<Shapes>,
 ) -> String {
     if let Some(text) = attempt(program, shapes, source, Style::Declared) {
         return text;
     }
     let mut expanded = program.clone();
-    let inferred = structural::expand(&mut expanded, shapes, source).then(|| infer(&mut expanded));
+    let inferred = expand(&mut expanded);
     let print = |style| attempt(&expanded, inferred.as_ref().unwrap_or(shapes), source, style);
     print(Style::Declared).or_else(|| print(Style::Fresh)).expect("fresh types fit any program without `show` and `==`")
 }

@@ -3,7 +3,7 @@
 
 use super::layer::concat;
 use super::{Attempt, Fuser};
-use crate::flow::{CallKind, Class, Flow, Need};
+use crate::analysis::flow::{CallKind, Class, Flow, Need};
 use effc_ir::core::{Atom, Ctor, CtorOrigin, End, Expr, FuncId};
 use rustc_hash::FxHashMap;
 

@@ -4,17 +4,12 @@
 //! keeps only the parameters that differ. A small block that would branch on what one predecessor knows is copied into
 //! that predecessor: this is case of case.
 
+use super::available::{Available, Run, Shown};
 use super::fold::{fold, is_ill_typed, may_be};
-use super::history::{History, Run, Shown};
+use crate::tuning::simplify::{MAX_COPIED, MAX_COPIES_IN_A_ROW, MAX_RENAMED};
 use cranelift_entity::{EntityRef, SecondaryMap};
 use effc_ir::core::{Atom, Atoms, Block, BlockId, Ctor, End, Expr, Function, Scalar, Stmt, Text, Var};
 use smallvec::SmallVec;
-
-/// The most statements that are copied to decide a branch.
-const MAX_COPIED: usize = 4;
-/// These keep the pass linear.
-const MAX_COPIES_IN_A_ROW: usize = 32;
-const MAX_RENAMED: usize = 24;
 
 pub fn rebuild(old: &Function) -> Function {
     let order = old.reverse_postorder();
@@ -72,7 +67,7 @@ struct Forward<'a> {
     values: Vec<Atom>,
     known: SecondaryMap<Var, Known>,
     edges: SecondaryMap<BlockId, SmallVec<[Edge; 1]>>,
-    history: History,
+    available: Available,
     /// How many copied blocks the one being written follows.
     copies_in_a_row: usize,
 }
@@ -104,7 +99,7 @@ impl<'a> Forward<'a> {
             values: vec![Atom::UNIT; old.vars.len()],
             known: SecondaryMap::with_capacity(old.vars.len()),
             edges: SecondaryMap::with_capacity(old.blocks.len()),
-            history: History::new(),
+            available: Available::new(),
             copies_in_a_row: 0,
         }
     }
@@ -161,7 +156,7 @@ impl<'a> Forward<'a> {
             self.define(var, value);
         }
         renamed.iter_mut().for_each(|(var, value)| *value = self.values[var.index()]);
-        let common = edges.iter().map(|edge| edge.path.run).reduce(|a, b| self.history.common(a, b))?;
+        let common = edges.iter().map(|edge| edge.path.run).reduce(|a, b| self.available.common(a, b))?;
         if let [only] = &edges[..] {
             joined = only.path.block;
         } else {
@@ -178,7 +173,7 @@ impl<'a> Forward<'a> {
             self.blocks[block].new_head = Some(head);
             joined = head;
         }
-        Some(Path { block: joined, renamed, run: self.history.enter(common, Shown::Nothing) })
+        Some(Path { block: joined, renamed, run: self.available.enter(common, Shown::Nothing) })
     }
 
     fn end(&mut self, path: &Path, end: End) {
@@ -220,7 +215,7 @@ impl<'a> Forward<'a> {
             if is_ill_typed(*prim, args) {
                 return None;
             }
-            if let Some(value) = fold(*prim, args).or_else(|| self.history.computed(path.run, *prim, args)) {
+            if let Some(value) = fold(*prim, args).or_else(|| self.available.computed(path.run, *prim, args)) {
                 return Some(value);
             }
         }
@@ -230,7 +225,7 @@ impl<'a> Forward<'a> {
             Expr::Ctor(ctor, fields) => self.known[var] = Known::Ctor(*ctor, fields.clone()),
             Expr::Closure(_) => self.known[var] = Known::Closure,
             Expr::Prim(prim, _) if prim.signature().is_some_and(|it| it.1 == Scalar::Unit) => value = Atom::UNIT,
-            Expr::Prim(prim, args) => self.history.record(path.run, *prim, args, value),
+            Expr::Prim(prim, args) => self.available.record(path.run, *prim, args, value),
             _ => {}
         }
         self.new.blocks[path.block].stmts.push(Stmt { var, expr });
@@ -246,7 +241,7 @@ impl<'a> Forward<'a> {
         if let Known::Ctor(ctor, fields) = &self.known[var] {
             return Some((*ctor, fields));
         }
-        self.history.matched(path.run, value)
+        self.available.matched(path.run, value)
     }
 
     /// match C(a) { C(x) => e, .. }  ==>  e[a/x]
@@ -262,7 +257,7 @@ impl<'a> Forward<'a> {
         if subject.as_var().is_none() {
             return;
         }
-        let ruled_out = self.history.ruled_out(path.run, subject);
+        let ruled_out = self.available.ruled_out(path.run, subject);
         let possible = || arms.iter().filter(|arm| !ruled_out.contains(&arm.0));
         if let (None, Some(default)) = (possible().next(), default) {
             return self.go_to(default, Atoms::new(), path);
@@ -273,14 +268,14 @@ impl<'a> Forward<'a> {
             let old = self.old;
             let fields: Atoms =
                 old.blocks[arm].params.iter().map(|&field| self.new_param(block, old.vars[field])).collect();
-            let run = self.history.enter(path.run, Shown::Is(subject, ctor, fields.clone()));
+            let run = self.available.enter(path.run, Shown::Is(subject, ctor, fields.clone()));
             let path = Path { block, renamed: path.renamed.clone(), run };
             self.edges[arm].push(Edge { args: fields, path });
             new_arms.push((ctor, block));
         }
         let default = default.map(|arm| {
             let block = self.new.blocks.push(Block::default());
-            let run = self.history.enter(path.run, Shown::IsNot(subject, arms.iter().map(|arm| arm.0).collect()));
+            let run = self.available.enter(path.run, Shown::IsNot(subject, arms.iter().map(|arm| arm.0).collect()));
             self.edges[arm].push(Edge { args: Atoms::new(), path: Path { block, run, renamed: path.renamed.clone() } });
             block
         });
@@ -318,7 +313,7 @@ impl<'a> Forward<'a> {
             let folded = match &stmt.expr {
                 Expr::Prim(prim, operands) => {
                     let operands: Option<Atoms> = operands.iter().map(|&atom| value(&local, atom)).collect();
-                    operands.and_then(|it| fold(*prim, &it).or_else(|| self.history.computed(path.run, *prim, &it)))
+                    operands.and_then(|it| fold(*prim, &it).or_else(|| self.available.computed(path.run, *prim, &it)))
                 }
                 Expr::Ctor(..) => None,
                 _ => return false,

@@ -1,18 +1,24 @@
-//! Clean-up inside one function. It serves fusion, between handlers, and the first-order optimiser.
+//! The simplifier of core functions, and the other edits that fusion and the core passes share.
+//!
+//! [`simplify`] does constant folding, copy propagation, case of known constructor, jump threading, common subexpression
+//! elimination and dead code elimination, inside one function.
 
+mod available;
 mod dead;
 mod fold;
 mod forward;
-mod history;
+mod loops;
+mod prune;
 mod splice;
 mod tail;
+mod unreachable;
 
+pub use loops::loop_tail_calls;
 pub use splice::{Splice, append_blocks, inline_calls};
+pub use unreachable::remove_unreachable;
 
+use crate::tuning::simplify::MAX_ROUNDS;
 use effc_ir::core::{BlockId, End, Function};
-
-/// Each round can expose more work, but rarely after this many.
-const MAX_ROUNDS: usize = 6;
 
 pub fn simplify(function: &mut Function) {
     if function.size() == 1 && !matches!(function.blocks[BlockId::ENTRY].end, End::Fail(_)) {

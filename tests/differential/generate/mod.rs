@@ -19,7 +19,7 @@ mod types;
 mod value;
 
 use crate::marked::optional;
-use random::Random;
+pub use random::Random;
 use std::fmt::Display;
 use types::{Label, Row, Type};
 

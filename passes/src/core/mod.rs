@@ -1,0 +1,9 @@
+//! Passes from first-order core to first-order core. Each sees every call of every function.
+
+pub mod call_patterns;
+pub mod dead_arguments;
+pub mod dead_arms;
+pub mod expand;
+pub mod inline;
+pub mod shapes;
+pub mod tail_recursion;

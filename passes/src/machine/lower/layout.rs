@@ -1,0 +1,179 @@
+//! How the values of each shape are held: as words in registers, or as a cell.
+
+use crate::tuning::layout::{FEW_VARIANTS, PASSED_WORDS, STORED_WORDS};
+use cranelift_entity::{EntityRef, SecondaryMap};
+use effc_ir::core::{self, Shape, ShapeId, Shapes, Variant};
+use effc_ir::graph;
+use effc_ir::machine::{Class, Form, Kind, KindInfo, Program};
+use smallvec::{SmallVec, smallvec};
+
+const CLASSES: [Class; 3] = [Class::Cell, Class::Int, Class::Float];
+
+pub type Classes = SmallVec<[Class; 4]>;
+
+#[derive(Clone, Default)]
+pub struct Layout {
+    /// The words of a value. If it is unboxed and has several variants, the first is the variant's index.
+    pub classes: Classes,
+    pub is_boxed: bool,
+    /// An array has one, for its items.
+    pub variants: Vec<VariantLayout>,
+}
+
+#[derive(Clone)]
+pub struct VariantLayout {
+    /// Where each word of the fields goes: in the cell, or among the value's own words.
+    pub places: SmallVec<[u32; 4]>,
+    pub kind: Kind,
+}
+
+pub type Layouts = SecondaryMap<ShapeId, Layout>;
+
+struct Planner<'a> {
+    shapes: &'a Shapes,
+    is_stored: SecondaryMap<ShapeId, bool>,
+    is_planned: SecondaryMap<ShapeId, bool>,
+    layouts: Layouts,
+}
+
+pub fn variants(shapes: &Shapes, shape: ShapeId) -> &[Variant] {
+    if let Shape::Data(variants) = &shapes.shapes[shape] { variants } else { &[] }
+}
+
+fn fields(shapes: &Shapes, shape: ShapeId) -> impl Iterator<Item = ShapeId> {
+    variants(shapes, shape).iter().flat_map(|variant| variant.fields.iter().copied())
+}
+
+/// Adds the kinds of cells to `program`.
+pub fn lay_out(source: &core::Program, shapes: &Shapes, program: &mut Program) -> Layouts {
+    let (is_stored, is_planned) = Default::default();
+    let mut planner = Planner { shapes, is_stored, is_planned, layouts: Layouts::new() };
+    planner.break_cycles();
+    planner.find_stored();
+    shapes.shapes.keys().for_each(|shape| planner.plan(shape));
+    shapes.shapes.keys().for_each(|shape| planner.add_kinds(shape, source, program));
+    planner.layouts
+}
+
+/// Gives each word the next place of its class, which `next` holds in the order of [`CLASSES`].
+fn place(words: &[Class], mut next: [u32; 3]) -> SmallVec<[u32; 4]> {
+    let take = |word: &Class| {
+        let next = &mut next[CLASSES.iter().take_while(|&class| class != word).count()];
+        *next += 1;
+        *next - 1
+    };
+    words.iter().map(take).collect()
+}
+
+fn census(words: &[Class]) -> [u32; 3] {
+    CLASSES.map(|class| words.iter().filter(|&&word| word == class).count() as u32)
+}
+
+impl Planner<'_> {
+    /// Boxes a shape in every cycle: one that holds itself if there is any, or else the widest.
+    fn break_cycles(&mut self) {
+        let shapes = self.shapes;
+        for shape in shapes.shapes.keys() {
+            self.layouts[shape].is_boxed = fields(shapes, shape).any(|field| field == shape);
+        }
+        let unboxed_fields = |shape| fields(shapes, shape).filter(|&field| !self.layouts[field].is_boxed).collect();
+        let cycles = graph::components(shapes.shapes.len(), unboxed_fields);
+        let mut widest_first: Vec<_> = shapes.shapes.keys().collect();
+        widest_first.sort_by_cached_key(|&shape| std::cmp::Reverse(fields(shapes, shape).count()));
+        let mut is_open = vec![None; shapes.shapes.len()];
+        widest_first.into_iter().for_each(|shape| self.box_on_return(shape, &cycles, &mut is_open));
+    }
+
+    fn box_on_return(&mut self, shape: ShapeId, cycles: &SecondaryMap<ShapeId, usize>, is_open: &mut [Option<bool>]) {
+        match is_open[shape.index()] {
+            Some(true) => self.layouts[shape].is_boxed = true,
+            Some(false) => {}
+            None => {
+                is_open[shape.index()] = Some(true);
+                for field in fields(self.shapes, shape).filter(|&field| cycles[field] == cycles[shape]) {
+                    self.box_on_return(field, cycles, is_open);
+                }
+                is_open[shape.index()] = Some(false);
+            }
+        }
+    }
+
+    fn find_stored(&mut self) {
+        let mut pending = Vec::new();
+        for (id, shape) in &self.shapes.shapes {
+            match shape {
+                Shape::Array(item) => pending.push(*item),
+                _ if self.layouts[id].is_boxed => pending.push(id),
+                _ => {}
+            }
+        }
+        while let Some(shape) = pending.pop() {
+            if !std::mem::replace(&mut self.is_stored[shape], true) {
+                pending.extend(fields(self.shapes, shape));
+            }
+        }
+    }
+
+    fn words(&mut self, fields: &[ShapeId]) -> Classes {
+        fields.iter().for_each(|&field| self.plan(field));
+        fields.iter().flat_map(|&field| self.layouts[field].classes.iter().copied()).collect()
+    }
+
+    fn plan(&mut self, shape: ShapeId) {
+        if std::mem::replace(&mut self.is_planned[shape], true) {
+            return;
+        }
+        self.layouts[shape].classes = match &self.shapes.shapes[shape] {
+            Shape::Int => smallvec![Class::Int],
+            Shape::Float => smallvec![Class::Float],
+            Shape::Data(variants) if !self.layouts[shape].is_boxed => self.unbox(shape, variants),
+            Shape::Data(_) | Shape::Str | Shape::Array(_) => smallvec![Class::Cell],
+        };
+    }
+
+    /// The variants share words of one class, so that a word is counted always or never.
+    fn unbox(&mut self, shape: ShapeId, variants: &[Variant]) -> Classes {
+        let words: Vec<_> = variants.iter().map(|variant| self.words(&variant.fields)).collect();
+        let most = words.iter().map(|words| census(words)).fold([0; 3], |a, b| [0, 1, 2].map(|at| a[at].max(b[at])));
+        let mut classes: Classes = (variants.len() > 1).then_some(Class::Int).into_iter().collect();
+        let starts = [0, 1, 2].map(|at| {
+            let start = classes.len() as u32;
+            classes.extend((0..most[at]).map(|_| CLASSES[at]));
+            start
+        });
+        if classes.len() > if self.is_stored[shape] { STORED_WORDS } else { PASSED_WORDS } {
+            self.layouts[shape].is_boxed = true;
+            return smallvec![Class::Cell];
+        }
+        let variant = |words: &Classes| VariantLayout { places: place(words, starts), kind: Kind::NIL };
+        self.layouts[shape].variants = words.iter().map(variant).collect();
+        classes
+    }
+
+    fn add_kinds(&mut self, shape: ShapeId, source: &core::Program, program: &mut Program) {
+        let mut add = |name: &str, form: Form, words: &[Class]| {
+            let [cells, ints, _] = census(words);
+            let name = program.names.push(name.into());
+            let kind = program.kinds.push(KindInfo { name, form, words: words.len() as u32, cells });
+            VariantLayout { places: place(words, [0, cells, cells + ints]), kind }
+        };
+        match &self.shapes.shapes[shape] {
+            Shape::Array(item) => self.layouts[shape].variants = vec![add("Array", Form::Array, &self.words(&[*item]))],
+            Shape::Data(variants) if self.layouts[shape].is_boxed => {
+                let mut may_be_nil = variants.len() <= FEW_VARIANTS;
+                for variant in variants {
+                    let words = self.words(&variant.fields);
+                    let layout = if words.is_empty() && std::mem::take(&mut may_be_nil) {
+                        VariantLayout { places: SmallVec::new(), kind: Kind::NIL }
+                    } else {
+                        let name = source.text(source.ctors[variant.ctor].name);
+                        let form = if words.is_empty() { Form::Bare } else { Form::Record };
+                        add(if name.is_empty() { "Tuple" } else { name }, form, &words)
+                    };
+                    self.layouts[shape].variants.push(layout);
+                }
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! Lowering to the state machine, and the passes from machine to machine.
+
+pub mod borrow_loops;
+pub mod dead_words;
+pub mod explicit_stack;
+pub mod if_conversion;
+pub mod lower;
+pub mod nest;
+pub mod reference_counts;
+pub mod reuse;
+pub mod simplify_cfg;
+pub mod sink;
+pub mod spill_cells;
+pub mod stack_allocation;
+pub mod stack_checks;
+pub mod switches;
+pub mod tail_calls;
+pub mod tail_recursion;
+pub mod trmc;
+pub mod unroll;

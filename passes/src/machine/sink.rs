@@ -1,0 +1,20 @@
+//! Code sinking: a step moves down to where its result is needed, off the paths that do not need it.
+//!
+//! ```text
+//! c = new K(a); if t { f(c) } else { g() }   ==>   if t { c = new K(a); f(c) } else { g() }
+//! ```
+
+use crate::cfg::sink;
+use effc_ir::machine::{Op, Program, Step};
+
+pub fn allocations(program: &mut Program) {
+    program.functions.values_mut().for_each(|function| sink(function, false, |step| matches!(step.op, Op::New(_))));
+}
+
+/// Made late, the result of a step on one variable can take that variable's register.
+pub fn arithmetic(program: &mut Program) {
+    let is_unary = |step: &Step| {
+        step.op.is_cheap() && step.op != Op::Same && step.args.iter().filter_map(|it| it.as_var()).count() <= 1
+    };
+    program.functions.values_mut().for_each(|function| sink(function, true, is_unary));
+}

@@ -1,0 +1,239 @@
+//! Every pass, and their order. No other file knows it.
+
+use crate::simplify::{remove_unreachable, simplify};
+use crate::unit::{Source, Unit};
+use crate::{consumer, core, fuse, machine, tuning};
+use Step::{Repeat, Run};
+
+pub struct Pass {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// Whether every program gives the same result without it.
+    pub optional: bool,
+    pub(crate) gives: Form,
+    /// Returns whether to go round again, where it stands in a [`Repeat`].
+    pub(crate) run: fn(&mut Unit) -> bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Typed,
+    Core,
+    Machine,
+}
+
+pub enum Step {
+    Run(&'static Pass),
+    /// Until nothing changes, but at most so many times.
+    Repeat(usize, &'static [Step]),
+}
+
+/// Passes that `effc compile` reports one time for.
+pub struct Stage {
+    pub name: &'static str,
+    /// Whether it only runs if core has changed since its shapes were inferred.
+    pub is_for_changes: bool,
+    pub steps: &'static [Step],
+}
+
+const fn stage(name: &'static str, steps: &'static [Step]) -> Stage {
+    Stage { name, is_for_changes: false, steps }
+}
+
+pub const TO_FUSED: &[Stage] = &[
+    stage("consumers", &[Run(CONSUMER_FUSION)]),
+    stage("fuse", &[Run(HANDLER_FUSION)]),
+    stage("optimise", OPTIMISE),
+    stage("shapes", &[Run(SHAPES)]),
+];
+
+pub const TO_MACHINE: &[Stage] = &[
+    stage("expand", &[Run(EXPAND)]),
+    Stage { is_for_changes: true, ..stage("optimise", OPTIMISE) },
+    Stage { is_for_changes: true, ..stage("shapes", &[Run(SHAPES)]) },
+    stage("lower", LOWERING),
+];
+
+const OPTIMISE: &[Step] = &[
+    Run(SIMPLIFY),
+    // Loops come later, since they hide a function's first test from its callers.
+    Run(EARLY_INLINE),
+    Run(CALL_PATTERNS),
+    Repeat(tuning::optimise::MAX_ROUNDS, &[Run(TAIL_RECURSION), Run(INLINE), Run(DEAD_ARMS), Run(DEAD_ARGUMENTS)]),
+];
+
+const LOWERING: &[Step] = &[
+    Run(LOWER),
+    Run(DEMOTE_TAIL_CALLS),
+    Run(DEAD_WORDS),
+    Run(SIMPLIFY_CFG),
+    Run(LATE_TAIL_RECURSION),
+    Run(SWITCHES),
+    Run(IF_CONVERSION),
+    Run(SINK_ALLOCATIONS),
+    Run(NEST),
+    Run(TRMC),
+    Run(SIMPLIFY_CFG),
+    Run(UNROLL),
+    Run(DEAD_WORDS),
+    Run(SPILL_CELLS),
+    Run(STACK_ALLOCATION),
+    Run(BORROW_LOOPS),
+    Run(REFERENCE_COUNTS),
+    Run(REUSE),
+    Run(EXPLICIT_STACK),
+    Run(SINK_ARITHMETIC),
+    Run(PROMOTE_TAIL_CALLS),
+    Run(STACK_CHECKS),
+];
+
+/// Each entry is `CONSTANT = "name", required or optional, the form that it gives, "summary", |unit| work;`. Work that
+/// stands in a [`Repeat`] ends with `-> bool`, and tells whether it changed anything.
+macro_rules! passes {
+    ($($constant:ident = $name:literal, $need:ident, $gives:ident, $summary:literal,
+        |$unit:ident| $work:block $(-> $changed:ident)?;)*) => {
+        $(const $constant: &Pass = &Pass {
+            name: $name,
+            summary: $summary,
+            optional: passes!(@$need),
+            gives: Form::$gives,
+            run: |$unit| passes!(@$work $($changed)?),
+        };)*
+    };
+    (@optional) => { true };
+    (@required) => { false };
+    (@$work:block bool) => { $work };
+    (@$work:block) => {{ $work; false }};
+}
+
+passes! {
+    CONSUMER_FUSION = "consumer-fusion", optional, Typed,
+        "Push the consumer of a handler's result into the handler",
+        |unit| { fuse_consumers(unit) };
+    HANDLER_FUSION = "handler-fusion", required, Core,
+        "Elaborate to core, remove every handler and operation, and turn closures into data",
+        |unit| { fuse_handlers(unit) };
+    SIMPLIFY = "simplify", required, Core,
+        "Fold constants, thread jumps, and remove common subexpressions and dead code",
+        |unit| {
+            unit.fused.core.functions.values_mut().for_each(simplify);
+            unit.growth = core::inline::budget(&unit.fused.core);
+        };
+    EARLY_INLINE = "early-inline", optional, Core,
+        "Inline before there are loops",
+        |unit| { core::inline::run(&mut unit.fused.core, false, &mut unit.growth) };
+    CALL_PATTERNS = "call-patterns", optional, Core,
+        "Copy a function for the constructor that it is called with",
+        |unit| { core::call_patterns::run(&mut unit.fused.core) };
+    TAIL_RECURSION = "tail-recursion", optional, Core,
+        "Make a loop of a function's tail calls of itself",
+        |unit| { core::tail_recursion::run(&mut unit.fused.core) };
+    INLINE = "inline", optional, Core,
+        "Inline functions that are small or called once",
+        |unit| { core::inline::run(&mut unit.fused.core, true, &mut unit.growth) } -> bool;
+    DEAD_ARMS = "dead-arms", optional, Core,
+        "Remove the arms for constructors that never arrive",
+        |unit| { core::dead_arms::run(&mut unit.fused.core) } -> bool;
+    DEAD_ARGUMENTS = "dead-arguments", optional, Core,
+        "Remove the parameters that are never read, or always one constant",
+        |unit| { core::dead_arguments::run(&mut unit.fused.core) } -> bool;
+    SHAPES = "shapes", required, Core,
+        "Infer which constructors reach each variable, and box where kinds of values meet",
+        |unit| { unit.fused.shapes = core::shapes::run(&mut unit.fused.core) };
+    EXPAND = "expand", required, Core,
+        "Write `show` and `==` for each shape",
+        |unit| { unit.is_stale = core::expand::run(&mut unit.fused.core, &unit.fused.shapes, &unit.source) };
+    LOWER = "lower", required, Machine,
+        "Lay values out as words and cells",
+        |unit| { unit.machine = machine::lower::run(&unit.fused.core, &unit.fused.shapes) };
+    DEMOTE_TAIL_CALLS = "demote-tail-calls", optional, Machine,
+        "Keep the frame in a tail call that cannot recur, so that it may borrow",
+        |unit| { machine::tail_calls::demote(&mut unit.machine) };
+    DEAD_WORDS = "dead-words", optional, Machine,
+        "Remove the steps, parameters and results that nothing needs",
+        |unit| { machine::dead_words::run(&mut unit.machine) };
+    SIMPLIFY_CFG = "simplify-cfg", optional, Machine,
+        "Merge states, and propagate and fold constants",
+        |unit| { machine::simplify_cfg::run(&mut unit.machine) };
+    LATE_TAIL_RECURSION = "late-tail-recursion", optional, Machine,
+        "Make loops of the tail calls that unboxing has brought out",
+        |unit| { machine::tail_recursion::run(&mut unit.machine) };
+    SWITCHES = "switches", optional, Machine,
+        "Turn a chain of comparisons with constants into one switch",
+        |unit| { machine::switches::run(&mut unit.machine) };
+    IF_CONVERSION = "if-conversion", optional, Machine,
+        "Turn a short branch into selects",
+        |unit| { machine::if_conversion::run(&mut unit.machine) };
+    SINK_ALLOCATIONS = "sink-allocations", optional, Machine,
+        "Allocate only on the paths that use the cell",
+        |unit| { machine::sink::allocations(&mut unit.machine) };
+    NEST = "nest", optional, Machine,
+        "Turn a loop that only grows a chain of cells into calls",
+        |unit| { machine::nest::run(&mut unit.machine) };
+    TRMC = "trmc", optional, Machine,
+        "Tail recursion modulo cons, and modulo sums and products",
+        |unit| { machine::trmc::run(&mut unit.machine) };
+    UNROLL = "unroll-recursion", optional, Machine,
+        "Copy base cases and small recursive functions into their callers",
+        |unit| { machine::unroll::run(&mut unit.machine) };
+    SPILL_CELLS = "spill-cells", optional, Machine,
+        "Keep cells in an array where too many are live across too many branches",
+        |unit| { machine::spill_cells::run(&mut unit.machine) };
+    STACK_ALLOCATION = "stack-allocation", optional, Machine,
+        "Put cells that do not escape in the frame",
+        |unit| { machine::stack_allocation::run(&mut unit.machine) };
+    BORROW_LOOPS = "borrow-loops", optional, Machine,
+        "Keep a structure alive around a loop that only reads it",
+        |unit| { machine::borrow_loops::run(&mut unit.machine) };
+    REFERENCE_COUNTS = "reference-counts", required, Machine,
+        "Infer borrowing, and count references",
+        |unit| { machine::reference_counts::run(&mut unit.machine) };
+    REUSE = "reuse", optional, Machine,
+        "Build a new cell in one that was just released",
+        |unit| { machine::reuse::run(&mut unit.machine) };
+    EXPLICIT_STACK = "explicit-stack", optional, Machine,
+        "Turn a linear recursion into a loop down and a loop up",
+        |unit| { machine::explicit_stack::run(&mut unit.machine) };
+    SINK_ARITHMETIC = "sink-arithmetic", optional, Machine,
+        "Compute a number just before its use",
+        |unit| { machine::sink::arithmetic(&mut unit.machine) };
+    PROMOTE_TAIL_CALLS = "promote-tail-calls", optional, Machine,
+        "Make a tail call of each call that stands last",
+        |unit| { machine::tail_calls::promote(&mut unit.machine) };
+    STACK_CHECKS = "stack-checks", required, Machine,
+        "Check the stack before calls that can recur",
+        |unit| { machine::stack_checks::run(&mut unit.machine) };
+}
+
+fn fuse_consumers(unit: &mut Unit) {
+    if let (Source::Changing(source), true) = (&mut unit.source, unit.fused.options.fuse) {
+        unit.fused.consumers = consumer::fuse(source);
+    }
+}
+
+fn fuse_handlers(Unit { source, fused, error, .. }: &mut Unit) {
+    match fuse::fuse(source, &fused.options) {
+        Ok((elaborator, sites)) => {
+            fused.collapses = elaborator.collapses.iter().map(|(&at, &(name, why))| (at, (name.into(), why))).collect();
+            (fused.core, fused.sites) = (elaborator.core, sites);
+            remove_unreachable(&mut fused.core);
+        }
+        Err(diagnostic) => *error = Some(diagnostic),
+    }
+}
+
+/// Each pass once, in the order in which they first run.
+pub fn passes() -> Vec<&'static Pass> {
+    fn add(steps: &[Step], all: &mut Vec<&'static Pass>) {
+        for step in steps {
+            match *step {
+                Run(pass) if all.iter().all(|known| known.name != pass.name) => all.push(pass),
+                Run(_) => {}
+                Repeat(_, steps) => add(steps, all),
+            }
+        }
+    }
+    let mut all = Vec::new();
+    TO_FUSED.iter().chain(TO_MACHINE).for_each(|stage| add(stage.steps, &mut all));
+    all
+}

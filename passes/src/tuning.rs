@@ -1,0 +1,106 @@
+//! Every threshold of the passes, with what it trades. No result depends on any of them.
+//!
+//! Sizes count statements and blocks in core, and steps and states in the machine.
+
+pub mod simplify {
+    /// Rounds over one function. Each can expose more work, but rarely after this many.
+    pub const MAX_ROUNDS: usize = 6;
+    /// The most statements that are copied to decide a branch: code size against tests at run time.
+    pub const MAX_COPIED: usize = 4;
+    /// Blocks copied one after another, and variables renamed on one path. More would thread longer chains of tests,
+    /// in quadratic time.
+    pub const MAX_COPIES_IN_A_ROW: usize = 32;
+    pub const MAX_RENAMED: usize = 24;
+    /// How many dominators up a common subexpression or a decided test is looked for. It keeps the search linear.
+    pub const MAX_RECALLED: usize = 40;
+}
+
+pub mod optimise {
+    /// Rounds of the core passes over the whole program: compile time against what one pass exposes for another.
+    pub const MAX_ROUNDS: usize = 4;
+}
+
+pub mod inline {
+    /// No larger than a call, so always inlined.
+    pub const TINY: usize = 4;
+    /// Inlined wherever it can run many times: code size against calls.
+    pub const SMALL: usize = 14;
+    /// What the copies of a function that is not small may add up to.
+    pub const MAX_GROWTH: usize = 100;
+    /// The largest function that is inlined because it starts by taking apart what its caller has just built.
+    pub const SHRINKS: usize = 80;
+    /// Inlining may add this much to a program, and half its size. Code size is compile time.
+    pub const BASE_GROWTH: usize = 500;
+    /// Larger functions save a call each, but Cranelift's register allocator is more than linear in their size.
+    pub const MAX_CALLEE: usize = 600;
+    pub const MAX_CALLER: usize = 3000;
+    /// Along a chain of calls, each function is copied again for every caller above it. This cuts the chain into
+    /// pieces, which a later round joins.
+    pub const MAX_NESTING: usize = 16;
+    /// How often calls that inlining has brought into one function are inlined in turn.
+    pub const MAX_ROUNDS: usize = 8;
+}
+
+pub mod call_patterns {
+    /// What the copies of one function may add up to, and those of the whole program beyond its own size.
+    pub const MAX_GROWTH: usize = 500;
+}
+
+pub mod layout {
+    /// The most words of an unboxed value that cells and arrays may hold: an allocation against words to copy.
+    pub const STORED_WORDS: usize = 8;
+    /// The same for a value that only registers and frames hold.
+    pub const PASSED_WORDS: usize = 24;
+    /// A shape with more variants than this is matched by halving, which is quickest on consecutive kinds. With fewer,
+    /// a variant without fields is tested for by its address, with no load.
+    pub const FEW_VARIANTS: usize = 3;
+}
+
+pub mod switches {
+    /// The fewest comparisons that become one switch. A shorter chain is quicker than a jump through a table.
+    pub const CHAIN: usize = 5;
+}
+
+pub mod if_conversion {
+    /// The most steps that only one arm needs, and the most selects: work that is always done against a branch that
+    /// may be mispredicted.
+    pub const SPARE_STEPS: usize = 2;
+    pub const SELECTS: usize = 2;
+}
+
+pub mod unroll {
+    /// The largest function that is copied into itself: code size against calls.
+    pub const SMALL_FUNCTION: usize = 30;
+    /// The largest base case that is copied to its callers, and how much each of those may grow.
+    pub const SMALL_START: usize = 20;
+    pub const GROWTH: usize = 80;
+}
+
+pub mod spill_cells {
+    /// The states of a function may have this many live cells in all, and `PER_STATE` more for each. Past that, a push
+    /// and a load for each cell are the price of code that stays linear in size.
+    pub const BASE_ALLOWANCE: usize = 4000;
+    pub const PER_STATE: usize = 24;
+    /// A cell is spilled if it is live in this many states.
+    pub const LONG_LIFE: usize = 24;
+}
+
+pub mod stack_allocation {
+    /// The most cells of one structure in a frame: allocations against a long literal that fills the stack.
+    pub const NESTED_CELLS: usize = 8;
+}
+
+pub mod reference_counts {
+    /// How far up a chain of lenders to look for a cell that is still in use: compile time against counts.
+    pub const ANCESTORS: usize = 8;
+    /// A record with more cells than this to drop, and none to hand on, is left to the general routine: code size
+    /// against a call.
+    pub const INLINE_DROPS: u32 = 1;
+}
+
+pub mod reuse {
+    /// How many steps and states to look through after each release, and how often to start again past a join: compile
+    /// time against allocations.
+    pub const SEARCH: usize = 500;
+    pub const ATTEMPTS: usize = 4;
+}
