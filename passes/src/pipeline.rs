@@ -3,11 +3,10 @@
 use crate::elaborate::{Elaborator, PartKind};
 use crate::table::{self, Form, Pass, Stage, Step};
 use crate::unit::{Fused, Options, Source, Unit};
-use crate::{consumer, core as core_passes, emit};
+use crate::{core as core_passes, emit};
 use effc_ir::core::{Expr, FuncId, Instance, Printer, TypeKey};
 use effc_ir::diagnostic::Diagnostics;
-use effc_ir::machine;
-use effc_ir::typed;
+use effc_ir::{machine, print, typed};
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
@@ -103,10 +102,8 @@ impl Unit<'_> {
         match form {
             Form::Typed => {
                 let source = &*self.source;
-                let handlers = source.handlers.values().map(|it| consumer::print::handler(source, it));
-                let functions = source.functions.values().map(|it| {
-                    format!("fn {} {}\n", it.name, consumer::print::expression(source, &it.locals, &it.body))
-                });
+                let handlers = source.handlers.values().map(|it| print::handler(source, it));
+                let functions = source.functions.values().map(|it| print::function(source, it));
                 handlers.chain(functions).collect::<Vec<_>>().join("\n")
             }
             Form::Core => self.fused.to_core_text(&self.source),
