@@ -31,6 +31,8 @@ pub struct Pipeline {
     /// The optional passes to leave out, and the pass after which to keep the program's text.
     pub skip: Vec<&'static str>,
     pub print_after: Option<&'static str>,
+    /// Have the checker look for warnings.
+    pub warn: bool,
     pub timings: Vec<(&'static str, Duration)>,
 }
 
@@ -43,7 +45,7 @@ pub struct Built {
 impl Pipeline {
     pub fn new() -> Pipeline {
         let verify = std::env::var_os("EFFC_VERIFY").is_some_and(|value| !value.is_empty() && value != "0");
-        Pipeline { verify, skip: Vec::new(), print_after: None, timings: Vec::new() }
+        Pipeline { verify, skip: Vec::new(), print_after: None, warn: false, timings: Vec::new() }
     }
 
     pub fn elapsed(&self) -> Duration {
@@ -59,7 +61,7 @@ impl Pipeline {
 
     /// Types, rows and laws.
     pub fn check(&mut self, source: &Source, loader: &mut dyn Loader) -> Result<Program, Diagnostics> {
-        let options = check::Options::default();
+        let options = check::Options { warnings: self.warn, ..Default::default() };
         let program = self.timed("check", || check::check(&source.name, &source.bytes, loader, options))?;
         let false_laws = self.timed("laws", || laws::test_own(&program));
         if false_laws.is_empty() { Ok(program) } else { Err(Diagnostics::new(program.sources, false_laws)) }

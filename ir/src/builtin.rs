@@ -1,4 +1,4 @@
-//! The functions of the prelude that cannot be written in EIR.
+//! The functions of the prelude and of `std.ref` that cannot be written in EIR.
 
 macro_rules! builtins {
     ($($(#[$doc:meta])* $variant:ident $name:literal $signature:literal,)*) => {
@@ -60,4 +60,11 @@ builtins! {
     ArrayPush "array_push" "fn(Array[a], a) -> Array[a]",
     /// The array without its last item.
     ArrayPop "array_pop" "fn(Array[a]) -> Array[a]",
+}
+
+impl Builtin {
+    /// Whether it belongs to `std.ref`.
+    pub fn is_of_cells(self) -> bool {
+        false
+    }
 }

@@ -42,6 +42,18 @@ kinds! {
     Main "main",
     NoMain "no-main",
     FalseLaw "false-law",
+    UnappliedFunction "unapplied-function",
+    ConstructorLikeType "constructor-like-type",
+    UnusedImport "unused-import",
+    UnusedVariable "unused-variable",
+    UnreachableArm "unreachable-arm",
+}
+
+impl Kind {
+    pub fn is_warning(self) -> bool {
+        use Kind::*;
+        matches!(self, UnappliedFunction | ConstructorLikeType | UnusedImport | UnusedVariable | UnreachableArm)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -100,7 +112,8 @@ impl Diagnostic {
                 files.push(span.file);
             }
         }
-        let mut group = Group::with_title(Level::ERROR.primary_title(&self.message).id(self.kind.code()));
+        let level = if self.kind.is_warning() { Level::WARNING } else { Level::ERROR };
+        let mut group = Group::with_title(level.primary_title(&self.message).id(self.kind.code()));
         for id in files {
             let file = &sources.files[id];
             let annotations = places.iter().filter(|(span, _)| span.file == id).map(|&(span, text)| {
@@ -137,7 +150,8 @@ impl Diagnostics {
         let is_cut = errors.len() > limits::ERRORS;
         errors.truncate(limits::ERRORS);
         if let Some(last) = errors.last_mut().filter(|_| is_cut) {
-            last.notes.push(format!("there are more errors than the limit of {} for one run", limits::ERRORS));
+            let what = if last.kind.is_warning() { "warnings" } else { "errors" };
+            last.notes.push(format!("there are more {what} than the limit of {} for one run", limits::ERRORS));
         }
         Self { sources, errors }
     }

@@ -8,6 +8,8 @@ pub const FILES: usize = 2_000;
 pub const NESTING: u32 = 12_000;
 /// The depth of an expression, where each link of a chain of operators, calls, handlers or `else if`s counts too.
 pub const CHAIN: u32 = 120_000;
+/// Or-patterns that stand one inside the other.
+pub const ALTERNATIVE_NESTING: u32 = 32;
 /// The parts of one type, written out in full.
 pub const TYPE_SIZE: u32 = 25_000;
 /// Type and row variables of one item.

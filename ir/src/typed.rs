@@ -1,6 +1,7 @@
 //! The checked program: names resolved, every expression typed, all modules in one.
 
 use crate::builtin::Builtin;
+use crate::diagnostic::Diagnostic;
 use crate::entity;
 use crate::source::{Sources, Span};
 use cranelift_entity::PrimaryMap;
@@ -30,6 +31,8 @@ pub struct Program {
     pub laws: Vec<Law>,
     pub main: Option<FnId>,
     pub prelude: Prelude,
+    /// In the order of the source, and only if they were asked for.
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// The prelude's items that the language itself refers to.
@@ -43,6 +46,15 @@ pub struct Prelude {
     pub console: EffectId,
     pub print: OpId,
     pub read_line: OpId,
+    /// If the program imports `std.ref`.
+    pub cells: Option<Cells>,
+}
+
+/// `Ref` and `Heap`. The declaration of `Ref` holds a function, and no value has its constructor.
+#[derive(Clone, Copy, Debug)]
+pub struct Cells {
+    pub reference: TypeId,
+    pub heap: EffectId,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -103,6 +115,8 @@ pub struct CtorDecl {
     pub name: String,
     pub owner: TypeId,
     pub fields: Vec<Type>,
+    /// One for each field, or none. After the checker, only `show` needs them.
+    pub labels: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -117,6 +131,8 @@ pub struct EffectDecl {
 pub struct OpDecl {
     pub name: String,
     pub effect: EffectId,
+    /// Its own type variables, which are numbered after those of its effect.
+    pub generics: Vec<Generic>,
     pub values: Vec<Type>,
     /// The parameters of each scope. An algebraic operation has no scopes.
     pub scopes: Vec<Vec<Type>>,
@@ -149,7 +165,8 @@ pub struct Handler {
     pub name: String,
     pub span: Span,
     /// Those of the header, of `base` and of `indexed`, and one for an omitted row. Inside the parts,
-    /// `Param(generics.len())` is `endo`'s `x` and `Param(generics.len() + 1)` is a scoped clause's `y`.
+    /// `Param(generics.len())` is `endo`'s `x` and `Param(generics.len() + 1)` is a scoped clause's `y`. The latter
+    /// also stands for the own variables of a clause's operation: only the checker has to tell those apart.
     pub generics: Vec<Generic>,
     pub locals: Locals,
     pub params: Vec<HandlerParam>,

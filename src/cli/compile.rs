@@ -1,6 +1,7 @@
 //! `effc compile`
 
-use super::options::{Compile, Stage};
+use super::failure::warn;
+use super::options::{Compile, Stage, Style};
 use super::signature::Signature;
 use super::{Outcome, executable, load, milliseconds, print, read, refuse_to_overwrite_source};
 use crate::pipeline::{Built, Pipeline};
@@ -9,10 +10,12 @@ use effc_ir::typed::Program;
 use std::mem::ManuallyDrop;
 use std::time::Duration;
 
-pub fn compile(flags: &Compile) -> Outcome {
+pub fn compile(flags: &Compile, style: Style) -> Outcome {
     let mut pipeline = Pipeline::new();
     (pipeline.skip, pipeline.print_after) = (flags.skip.clone(), flags.print_after);
+    pipeline.warn = true;
     let (program, main) = load(&mut pipeline, &read(&flags.file)?)?;
+    warn(&program, style);
     // The process ends with this command, which frees the compiler's data faster than dropping it would.
     let mut program = ManuallyDrop::new(program);
     if let Some(stage) = flags.emit {

@@ -5,6 +5,7 @@ use crate::Diagnostic;
 use crate::source::cause;
 use clap::ColorChoice;
 use effc_ir::diagnostic::Diagnostics;
+use effc_ir::typed::Program;
 use serde_json::json;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::Path;
@@ -49,16 +50,27 @@ impl Failure {
     /// Writes the message, and gives the exit status.
     pub fn report(&self, style: Style) -> i32 {
         let (text, status) = match self {
-            Failure::Rejected(errors) if style.message_format == MessageFormat::Json => {
-                (Diagnostic::all(errors).iter().map(json_line).collect(), 2)
-            }
-            Failure::Rejected(errors) => (errors.render(has_colour(style)), 2),
+            Failure::Rejected(errors) => (rendered(errors, "error", style), 2),
             Failure::Usage(message) => (plain("usage", message, style), 2),
             Failure::Failed(message) => (plain("run-time", message, style), 1),
             Failure::Exit(status) => return *status,
         };
         note(&text);
         status
+    }
+}
+
+/// Writes the program's warnings.
+pub fn warn(program: &Program, style: Style) {
+    if !program.warnings.is_empty() {
+        note(&rendered(&Diagnostics::new(program.sources.clone(), program.warnings.clone()), "warning", style));
+    }
+}
+
+fn rendered(all: &Diagnostics, severity: &str, style: Style) -> String {
+    match style.message_format {
+        MessageFormat::Json => Diagnostic::all(all).iter().map(|one| json_line(one, severity)).collect(),
+        MessageFormat::Human => all.render(has_colour(style)),
     }
 }
 
@@ -70,14 +82,17 @@ pub fn note(text: &str) {
 fn plain(code: &str, message: &str, style: Style) -> String {
     let rendered = format!("error: {message}");
     match style.message_format {
-        MessageFormat::Json => format!("{}\n", json!({ "code": code, "message": message, "rendered": rendered })),
+        MessageFormat::Json => {
+            format!("{}\n", json!({ "severity": "error", "code": code, "message": message, "rendered": rendered }))
+        }
         MessageFormat::Human if has_colour(style) => format!("\x1b[1;91merror\x1b[0m: {message}\n"),
         MessageFormat::Human => rendered + "\n",
     }
 }
 
-fn json_line(error: &Diagnostic) -> String {
+fn json_line(error: &Diagnostic, severity: &str) -> String {
     let object = json!({
+        "severity": severity,
         "code": error.code,
         "message": error.message,
         "file": error.file,

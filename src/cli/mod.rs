@@ -43,8 +43,8 @@ fn finish(outcome: Outcome, style: Style) -> ! {
 fn dispatch(options: &Options) -> Outcome {
     match &options.command {
         Command::Run(flags) => run::run(flags, options.style),
-        Command::Compile(flags) => compile::compile(flags),
-        Command::Check { file } => check(&read(file)?),
+        Command::Compile(flags) => compile::compile(flags, options.style),
+        Command::Check { file } => check(&read(file)?, options.style),
         Command::Explain { file } => explain(&read(file)?),
         Command::Bench(flags) => bench::bench(flags),
         Command::Fmt(flags) => fmt::fmt(flags, options.style),
@@ -58,8 +58,11 @@ fn dispatch(options: &Options) -> Outcome {
 }
 
 /// A file with no `main` may be a library, but an empty one is a mistake.
-fn check(source: &Source) -> Outcome {
-    let program = Pipeline::new().check(source, &mut Folder)?;
+fn check(source: &Source, style: Style) -> Outcome {
+    let mut pipeline = Pipeline::new();
+    pipeline.warn = true;
+    let program = pipeline.check(source, &mut Folder)?;
+    failure::warn(&program, style);
     let is_empty = program.sources.files.values().next().is_some_and(|file| file.text.trim().is_empty());
     if is_empty { Err(no_main(program)) } else { Ok(()) }
 }

@@ -28,6 +28,8 @@ impl Mode {
 pub struct Expectation {
     /// The words that the error holds, if the program must not compile.
     pub rejected: Option<Vec<String>>,
+    /// The codes of all the warnings that it gets, if it says so.
+    pub warns: Option<Vec<String>>,
     pub runs: Vec<Run>,
     /// How many handlers may stay unfused.
     pub handlers_left: u64,
@@ -65,6 +67,7 @@ impl Expectation {
                 "run" => self.runs.push(Run::new(rest, 0)),
                 "fails" => self.runs.push(Run::new(rest, 1)),
                 "rejected" => self.rejected = Some(words(rest)),
+                "warns" => self.warns = Some(words(rest)),
                 "handlers_left" => self.handlers_left = at_most(rest)?,
                 "allocations" => self.last_run()?.most_allocations = Some(at_most(rest)?),
                 "error" => self.last_run()?.error_words = words(rest),

@@ -4,6 +4,7 @@ use crate::command::{effc, run};
 use crate::expectation::{Expectation, Mode, Run};
 use crate::{Outcome, files_under, root};
 use libtest_mimic::Trial;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
@@ -35,7 +36,11 @@ pub fn trials_of(name: String, source: Source) -> Vec<Trial> {
             source.with_file(|file| run_all(file, &expectation, mode))
         })
     };
-    modes.map(trial).collect()
+    let mut trials: Vec<_> = modes.map(trial).collect();
+    if let Some(codes) = expectation.warns {
+        trials.push(Trial::test(format!("{name}::warns"), move || source.with_file(|file| warns(file, &codes))));
+    }
+    trials
 }
 
 impl Source {
@@ -70,6 +75,21 @@ fn check(file: &Path, expectation: &Expectation) -> Outcome {
     let Some(words) = &expectation.rejected else { return output.exits(0).map(drop) };
     output.exits(2)?.prints("")?;
     words.iter().try_for_each(|word| output.complains(word).map(drop))
+}
+
+fn warns(file: &Path, codes: &[String]) -> Outcome {
+    for command in ["check", "compile"] {
+        let output = run(effc([command, "--message-format", "json"]).arg(file), "")?;
+        let mut found = BTreeSet::new();
+        for line in output.exits(0)?.stderr.lines() {
+            let line: serde_json::Value = serde_json::from_str(line)?;
+            output.require(line["severity"] == "warning", "only warnings")?;
+            found.insert(line["code"].as_str().unwrap_or_default().to_owned());
+        }
+        output.require(found == codes.iter().cloned().collect(), format_args!("just the warnings {codes:?}"))?;
+    }
+    let output = run(effc(["explain"]).arg(file), "")?;
+    output.require(output.stderr.is_empty(), "no warning from another command").map(drop)
 }
 
 fn run_all(file: &Path, expectation: &Expectation, mode: Mode) -> Outcome {

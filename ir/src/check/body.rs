@@ -1,9 +1,11 @@
 //! The state of checking one function, handler or law.
 
+use super::alternatives::Alternatives;
 use super::context::Context;
 use super::effects::Frame;
 use super::finish::Obligation;
 use super::names::defined_twice;
+use super::record::Access;
 use super::table::{Head, Table, Ty, Tys};
 use super::unify::{Conflict, Unified};
 use super::written::Variables;
@@ -28,15 +30,22 @@ pub struct Body<'c, 'a> {
     pub bindings: PrimaryMap<LocalId, Binding>,
     pub scope: FxHashMap<&'a str, LocalId>,
     /// What each binding in scope has hidden.
-    shadowed: Vec<(&'a str, Option<LocalId>)>,
+    pub shadowed: Vec<(&'a str, Option<LocalId>)>,
     /// The rows around the expression in hand, innermost last.
     pub frames: Vec<Frame<'a>>,
     /// The effects that have been reported as missing from the row at a place.
     pub reported_effects: FxHashSet<(Option<EffectId>, Span)>,
-    pub unknown_names: FxHashSet<&'a str>,
+    pub unknown_names: FxHashSet<(Option<&'a str>, &'a str)>,
     /// The scoped operations that the item names, by their effects and offsets.
     pub scoped_uses: BTreeMap<(EffectId, u32), (OpId, Span)>,
     pub obligations: Vec<Obligation>,
+    /// The accesses of fields that wait for the type of their subject.
+    pub accesses: Vec<Access<'a>>,
+    pub alternatives: Alternatives,
+    /// How many or-patterns stand around the pattern in hand.
+    pub alternative_nesting: u32,
+    /// The checked program has this variable in place of all later ones.
+    pub last_generic: u32,
     has_reported_overflow: bool,
 }
 
@@ -44,12 +53,14 @@ pub struct Binding {
     pub ty: Ty,
     pub span: Span,
     pub uses: u32,
+    /// It deserves a warning if it has no use.
+    pub wants_use: bool,
 }
 
 /// How much was in scope at some moment.
 #[derive(Clone, Copy)]
 pub struct Mark {
-    locals: usize,
+    pub locals: usize,
     pub variables: usize,
 }
 
@@ -75,6 +86,10 @@ impl<'c, 'a> Body<'c, 'a> {
             unknown_names: FxHashSet::default(),
             scoped_uses: BTreeMap::new(),
             obligations: Vec::new(),
+            accesses: Vec::new(),
+            alternatives: Alternatives::default(),
+            alternative_nesting: 0,
+            last_generic: u32::MAX,
             has_reported_overflow: false,
         };
         for generic in generics {
@@ -129,7 +144,7 @@ impl<'c, 'a> Body<'c, 'a> {
 
     /// A local that is in no scope.
     pub fn unnamed_local(&mut self, name: &str, ty: Ty, span: Span) -> LocalId {
-        self.bindings.push(Binding { ty, span, uses: 0 });
+        self.bindings.push(Binding { ty, span, uses: 0, wants_use: false });
         self.locals.push(Local { name: name.to_owned(), ty: ty.pending() })
     }
 
@@ -219,6 +234,12 @@ impl<'c, 'a> Body<'c, 'a> {
                 format!("the rows differ in the effect `{}`", self.cx.effects[effect].name)
             }
             _ if found_text == expected_text => "these are two different types of one name".to_owned(),
+            (_, Some(Head::Param(index)), _) | (_, _, Some(Head::Param(index))) if index > self.last_generic => {
+                format!(
+                    "`{}` is the operation's own variable, of which a clause knows nothing",
+                    self.rigid_names[index as usize]
+                )
+            }
             (_, Some(Head::Param(index)), _) | (_, _, Some(Head::Param(index))) => {
                 format!("`{}` stands for every type, so it fits only itself", self.rigid_names[index as usize])
             }

@@ -2,7 +2,7 @@
 
 use super::body::{Body, typed};
 use super::finish::Operand;
-use super::names::{Def, Space};
+use super::names::{Def, Mention, Space};
 use super::suggest::counted;
 use super::table::{Head, Ty, Tys};
 use crate::builtin::Builtin;
@@ -12,41 +12,66 @@ use crate::syntax::ast::{self, ExprKind as Syntax};
 use crate::typed::{CtorId, Expr, ExprKind, OpId, Pattern};
 
 impl<'a> Body<'_, 'a> {
-    pub fn variable(&mut self, name: &'a str, expected: Ty, span: Span) -> Expr {
-        match self.named(name, span) {
-            Some((kind, ty)) => self.fitted(kind, ty, expected, span),
-            None => self.broken(expected, span),
+    /// The variable or item that `expr` names, if it is a name: `x`, or `m.x` where `m` is a prefix and no local.
+    pub fn mention(&self, expr: &'a ast::Expr) -> Option<Mention<'a>> {
+        let span = expr.span;
+        match &expr.kind {
+            Syntax::Variable(text) => Some(Mention { prefix: None, text, span }),
+            Syntax::Field(subject, name)
+                if let Syntax::Variable(prefix) = &subject.kind
+                    && !self.scope.contains_key(&**prefix)
+                    && self.cx.names.prefixed(span.file, prefix).is_some() =>
+            {
+                Some(Mention { prefix: Some(prefix), text: &name.text, span })
+            }
+            _ => None,
+        }
+    }
+
+    pub fn variable(&mut self, name: Mention<'a>, expected: Ty) -> Expr {
+        match self.named(name) {
+            Some((call @ ExprKind::Call(..), ty)) if self.table.head(ty) == Some(Head::Never) => {
+                typed(call, ty, name.span)
+            }
+            Some((kind, ty)) => self.fitted(kind, ty, expected, name.span),
+            None => self.broken(expected, name.span),
         }
     }
 
     /// Reports each unknown name once in an item.
-    pub fn resolve(&mut self, space: Space, name: &'a str, span: Span) -> Option<Def<'a>> {
-        if self.unknown_names.contains(name) {
+    pub fn resolve(&mut self, space: Space, name: Mention<'a>) -> Option<Def<'a>> {
+        if self.unknown_names.contains(&(name.prefix, name.text)) {
             return None;
         }
         let locals = self.scope.keys().copied().filter(|_| space == Space::Value);
-        let def = self.cx.resolve_among(space, name, span, locals);
+        let def = self.cx.resolve_among(space, name, locals);
         if def.is_none() {
-            self.unknown_names.insert(name);
+            self.unknown_names.insert((name.prefix, name.text));
             self.table.is_tainted = true;
         }
         def
     }
 
     /// What a name means, with its own type: a closed row is not yet widened.
-    fn named(&mut self, name: &'a str, span: Span) -> Option<(ExprKind, Ty)> {
-        if let Some(&local) = self.scope.get(name) {
+    fn named(&mut self, name: Mention<'a>) -> Option<(ExprKind, Ty)> {
+        let span = name.span;
+        if let Some(&local) = self.scope.get(name.text).filter(|_| name.prefix.is_none()) {
             self.bindings[local].uses += 1;
             return Some((ExprKind::Local(local), self.bindings[local].ty));
         }
-        match self.resolve(Space::Value, name, span)? {
+        match self.resolve(Space::Value, name)? {
             Def::Function(syntax) => {
                 let id = self.cx.function(syntax);
                 let signature = self.cx.functions[id].clone();
                 let args = self.table.fresh_for(&signature.generics);
-                self.demand_algebraic(name, &signature.algebraic, &signature.generics, &args, span);
+                self.demand_algebraic(name.text, &signature.algebraic, &signature.generics, &args, span);
                 let ty = self.table.instantiate_function(&signature.ty, &args);
-                Some((ExprKind::Function(id, args.iter().map(|arg| arg.pending()).collect()), ty))
+                let function = ExprKind::Function(id, args.iter().map(|arg| arg.pending()).collect());
+                if !syntax.is_constant {
+                    return Some((function, ty));
+                }
+                let (_, value, _) = self.table.as_function(ty)?;
+                Some((ExprKind::Call(Box::new(typed(function, ty, span)), Vec::new()), value))
             }
             Def::Op(op) => {
                 if self.cx.ops[op].result.is_none() {
@@ -72,13 +97,15 @@ impl<'a> Body<'_, 'a> {
 
     fn operation_type(&mut self, op: OpId) -> Ty {
         let (op, table) = (&self.cx.ops[op], &mut self.table);
-        let args = table.fresh_for(&self.cx.effects[op.effect].generics);
+        let mut args = table.fresh_for(&self.cx.effects[op.effect].generics);
+        let shared = args.len();
+        args.extend(table.fresh_for(&op.generics));
         let mut params = table.instantiate_all(&op.values, &args);
         let (result, rest) = match &op.result {
             Some(result) => (table.instantiate(result, &args), Ty::EMPTY_ROW),
             None => (table.fresh(), table.variable(true)),
         };
-        let row = table.label(op.effect, &args, rest);
+        let row = table.label(op.effect, &args[..shared], rest);
         for scope in &op.scopes {
             let scope_params = table.instantiate_all(scope, &args);
             params.push(table.function(&scope_params, result, row));
@@ -87,17 +114,17 @@ impl<'a> Body<'_, 'a> {
     }
 
     pub fn call(&mut self, callee: &'a ast::Expr, args: &'a [ast::Expr], expected: Ty, span: Span) -> Expr {
-        let (function, ty) = match &callee.kind {
-            Syntax::Ctor(name) => return self.construct(name, callee.span, Some(args), expected, span),
-            Syntax::Variable(name) => match self.named(name, callee.span) {
+        let name = self.mention(callee);
+        let (function, ty) = match (&callee.kind, name) {
+            (Syntax::Ctor(name), _) => return self.construct(name, Some(args), expected, span),
+            (_, Some(name)) => match self.named(name) {
                 Some((kind, ty)) => (typed(kind, ty, callee.span), ty),
                 None => (self.broken(Ty::ERROR, span), Ty::ERROR),
             },
-            Syntax::Lambda(_) => self.infer(callee),
+            (Syntax::Lambda(_), _) => self.infer(callee),
             _ => self.infer_closed(callee),
         };
-        let actor =
-            || if let Syntax::Variable(name) = &callee.kind { format!("`{name}`") } else { "this function".to_owned() };
+        let actor = || name.map_or_else(|| "this function".to_owned(), |name| format!("`{name}`"));
         if self.table.head(ty).is_none() {
             self.shaped(Head::Fn, args.len() + 2, ty);
         }
@@ -162,15 +189,9 @@ impl<'a> Body<'_, 'a> {
         (ty, self.table.instantiate_all(&self.cx.ctors[ctor].fields, &args))
     }
 
-    pub fn construct(
-        &mut self,
-        name: &'a str,
-        name_span: Span,
-        args: Option<&'a [ast::Expr]>,
-        expected: Ty,
-        span: Span,
-    ) -> Expr {
-        let Some(Def::Ctor(ctor)) = self.resolve(Space::Ctor, name, name_span) else {
+    pub fn construct(&mut self, name: &'a ast::Name, args: Option<&'a [ast::Expr]>, expected: Ty, span: Span) -> Expr {
+        let name = Mention::from(name);
+        let Some(Def::Ctor(ctor)) = self.resolve(Space::Ctor, name) else {
             self.check_for_errors(args.unwrap_or_default());
             return self.broken(expected, span);
         };

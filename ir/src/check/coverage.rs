@@ -1,6 +1,9 @@
 //! Finds a value that no pattern matches, by splitting a matrix of patterns one column at a time.
 
+use super::alternatives::Alternatives;
 use super::context::Context;
+use crate::limits;
+use crate::source::Span;
 use crate::typed::{CtorId, Literal, Pattern, Prelude, Type};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -11,15 +14,39 @@ pub struct OutOfSteps;
 pub fn uncovered(
     cx: &mut Context,
     prelude: Prelude,
+    alternatives: &Alternatives,
     patterns: &[Pattern],
     ty: &Type,
 ) -> Result<Option<String>, OutOfSteps> {
-    let mut search = Search { steps_left: cx.coverage_steps, cx, prelude };
-    let rows = patterns.iter().map(|pattern| push_patterns(std::slice::from_ref(pattern), &Stack::EMPTY)).collect();
-    let found = search.missing(rows, &Stack::EMPTY.push(ty.clone()));
+    let mut search = Search { steps_left: cx.coverage_steps, cx, prelude, alternatives };
+    let rows = patterns.iter().map(|pattern| search.push([pattern], &Stack::EMPTY)).collect();
+    let found = search.missing(rows, &Stack::EMPTY, &Stack::EMPTY.push(ty.clone()));
     let text = found.map(|values| values.and_then(|mut values| values.pop()).map(|value| search.show(&value, 0)));
     cx.coverage_steps = search.steps_left;
     text
+}
+
+/// The places of the arms that earlier ones without a guard cover, as far as the steps last.
+pub fn unreachable(
+    cx: &mut Context,
+    prelude: Prelude,
+    alternatives: &Alternatives,
+    arms: &[(Pattern, bool, Span)],
+    ty: &Type,
+) -> Vec<Span> {
+    let budget = limits::COVERAGE_STEPS + cx.source_bytes * limits::COVERAGE_STEPS_PER_BYTE;
+    let mut search = Search { steps_left: budget - cx.warnings.steps_spent, cx, prelude, alternatives };
+    let (types, mut rows, mut found) = (Stack::EMPTY.push(ty.clone()), Vec::new(), Vec::new());
+    for (pattern, has_guard, span) in arms {
+        let row = search.push([pattern], &Stack::EMPTY);
+        match search.missing(rows.clone(), &row, &types) {
+            Ok(None) if !rows.is_empty() => found.push(*span),
+            Ok(_) => rows.extend((!has_guard).then_some(row)),
+            Err(OutOfSteps) => break,
+        }
+    }
+    cx.warnings.steps_spent = budget - search.steps_left;
+    found
 }
 
 /// The columns that are left. Rows share their tails, so splitting a wide matrix copies nothing.
@@ -50,16 +77,6 @@ fn is_wild(row: &Row) -> bool {
     row.split().is_none_or(|((_, is_wild), _)| *is_wild)
 }
 
-fn push_patterns<'p>(
-    patterns: impl IntoIterator<Item = &'p Pattern, IntoIter: DoubleEndedIterator>,
-    rest: &Row<'p>,
-) -> Row<'p> {
-    let push = |row: Row<'p>, pattern| {
-        row.push((pattern, matches!(pattern, Pattern::Wildcard | Pattern::Bind(_)) && is_wild(&row)))
-    };
-    patterns.into_iter().rfold(rest.clone(), push)
-}
-
 /// One of the forms that the values of a type have.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Form {
@@ -77,40 +94,74 @@ const DEPTH: u32 = 6;
 struct Search<'c, 'a> {
     cx: &'c Context<'a>,
     prelude: Prelude,
+    alternatives: &'c Alternatives,
     steps_left: u64,
 }
 
-impl Search<'_, '_> {
+impl<'p> Search<'p, '_> {
+    fn push(
+        &self,
+        patterns: impl IntoIterator<Item = &'p Pattern, IntoIter: DoubleEndedIterator>,
+        rest: &Row<'p>,
+    ) -> Row<'p> {
+        patterns.into_iter().rfold(rest.clone(), |row, pattern| {
+            let is_any =
+                matches!(pattern, Pattern::Wildcard | Pattern::Bind(_)) && self.alternatives.of(pattern).is_none();
+            row.push((pattern, is_any && is_wild(&row)))
+        })
+    }
+
+    /// Gives each row that starts with an or-pattern once for each alternative, and in no order.
+    fn spread(&mut self, mut rows: Vec<Row<'p>>) -> Result<Vec<Row<'p>>, OutOfSteps> {
+        let mut spread = Vec::with_capacity(rows.len());
+        while let Some(row) = rows.pop() {
+            match row.split().and_then(|((pattern, _), rest)| Some((self.alternatives.of(pattern)?, rest))) {
+                Some((alternatives, rest)) => {
+                    self.spend(alternatives.len())?;
+                    rows.extend(alternatives.iter().map(|pattern| self.push([pattern], rest)));
+                }
+                None => spread.push(row),
+            }
+        }
+        Ok(spread)
+    }
+
     fn spend(&mut self, steps: usize) -> Result<(), OutOfSteps> {
         self.steps_left = self.steps_left.saturating_sub(steps as u64);
         if self.steps_left == 0 { Err(OutOfSteps) } else { Ok(()) }
     }
 
-    fn missing<'p>(&mut self, rows: Vec<Row<'p>>, types: &Stack<Type>) -> Missing {
+    /// Values that `among` matches, and none of `rows`. Columns that `among` lacks may hold anything.
+    fn missing(&mut self, rows: Vec<Row<'p>>, among: &Row<'p>, types: &Stack<Type>) -> Missing {
         self.spend(1 + rows.len())?;
         if rows.iter().any(is_wild) {
             return Ok(None);
         }
         let Some((ty, later)) = types.split() else { return Ok(Some(Vec::new())) };
+        let (wanted, among) = among.split().map_or((&Pattern::Wildcard, among), |((first, _), rest)| (*first, rest));
+        if let Some(alternatives) = self.alternatives.of(wanted) {
+            let mut found = alternatives.iter().map(|it| self.missing(rows.clone(), &self.push([it], among), types));
+            return found.find(|found| !matches!(found, Ok(None))).unwrap_or(Ok(None));
+        }
         let mut by_form: FxHashMap<Form, Vec<Row<'p>>> = FxHashMap::default();
         let mut wild = Vec::new();
-        for ((pattern, _), rest) in rows.iter().filter_map(Stack::split) {
-            let (form, fields) = match pattern {
-                Pattern::Wildcard | Pattern::Bind(_) => {
-                    wild.push(rest.clone());
-                    continue;
+        for ((pattern, _), rest) in self.spread(rows)?.iter().filter_map(Stack::split) {
+            match (pattern, form_of(pattern)) {
+                (_, Some((form, fields))) => {
+                    self.spend(fields.len())?;
+                    by_form.entry(form).or_default().push(self.push(fields, rest));
                 }
-                Pattern::Literal(Literal::Bool(value)) => (Form::Bool(*value), &[][..]),
                 // No set of numbers or strings is complete.
-                Pattern::Literal(_) => continue,
-                Pattern::Tuple(items) => (Form::Tuple, &items[..]),
-                Pattern::Ctor(ctor, fields) => (Form::Ctor(*ctor), &fields[..]),
-            };
-            self.spend(fields.len())?;
-            by_form.entry(form).or_default().push(push_patterns(fields, rest));
+                (Pattern::Literal(literal), _) if !matches!(wanted, Pattern::Literal(it) if it == literal) => {}
+                _ => wild.push(rest.clone()),
+            }
+        }
+        if let Some((form, fields)) = form_of(wanted) {
+            let rows = by_form.remove(&form).unwrap_or_default();
+            return self.missing_of(form, rows, &wild, &self.push(fields, among), ty, later);
         }
         if by_form.is_empty() {
-            let values = self.missing(wild, later)?;
+            let values = self.missing(wild, among, later)?;
             let is_real = values.is_some() && self.has_values(ty, DEPTH)?;
             return Ok(values.filter(|_| is_real).map(|values| with_value(values, Pattern::Wildcard)));
         }
@@ -120,23 +171,45 @@ impl Search<'_, '_> {
             let fields = self.fields(form, ty)?;
             if self.all_have_values(&fields, DEPTH)? {
                 let value = assemble(form, vec![Pattern::Wildcard; fields.len()]);
-                return Ok(self.missing(wild, later)?.map(|values| with_value(values, value)));
+                return Ok(self.missing(wild, among, later)?.map(|values| with_value(values, value)));
             }
         }
         for form in forms {
-            let Some(mut rows) = by_form.remove(&form) else { continue };
-            let fields = self.fields(form, ty)?;
-            self.spend(wild.len() * fields.len())?;
-            rows.extend(
-                wild.iter().map(|rest| push_patterns(std::iter::repeat_n(&Pattern::Wildcard, fields.len()), rest)),
-            );
-            let types = fields.iter().rfold(later.clone(), |types, field| types.push(field.clone()));
-            if let Some(mut values) = self.missing(rows, &types)? {
-                let value = assemble(form, values.drain(values.len() - fields.len()..).rev().collect());
-                return Ok(Some(with_value(values, value)));
+            let Some(rows) = by_form.remove(&form) else { continue };
+            let among = if is_wild(among) { Stack::EMPTY } else { self.push(wildcards(self.arity(form, ty)), among) };
+            if let Some(values) = self.missing_of(form, rows, &wild, &among, ty, later)? {
+                return Ok(Some(values));
             }
         }
         Ok(None)
+    }
+
+    /// As `missing`, where the first value has this form. `rows` and `among` have its fields, and `wild` lack them.
+    fn missing_of(
+        &mut self,
+        form: Form,
+        mut rows: Vec<Row<'p>>,
+        wild: &[Row<'p>],
+        among: &Row<'p>,
+        ty: &Type,
+        later: &Stack<Type>,
+    ) -> Missing {
+        let fields = self.fields(form, ty)?;
+        self.spend(wild.len() * fields.len())?;
+        rows.extend(wild.iter().map(|rest| self.push(wildcards(fields.len()), rest)));
+        let types = fields.iter().rfold(later.clone(), |types, field| types.push(field.clone()));
+        Ok(self.missing(rows, among, &types)?.map(|mut values| {
+            let value = assemble(form, values.drain(values.len() - fields.len()..).rev().collect());
+            with_value(values, value)
+        }))
+    }
+
+    fn arity(&self, form: Form, ty: &Type) -> usize {
+        match (form, ty) {
+            (Form::Ctor(ctor), _) => self.cx.ctors[ctor].fields.len(),
+            (_, Type::Tuple(items)) => items.len(),
+            _ => 0,
+        }
     }
 
     fn forms(&mut self, ty: &Type) -> Result<Vec<Form>, OutOfSteps> {
@@ -211,6 +284,19 @@ impl Search<'_, '_> {
         items.extend(matches!(list, Pattern::Wildcard).then(|| ".._".to_owned()));
         format!("[{}]", items.join(", "))
     }
+}
+
+fn form_of(pattern: &Pattern) -> Option<(Form, &[Pattern])> {
+    match pattern {
+        Pattern::Literal(Literal::Bool(value)) => Some((Form::Bool(*value), &[])),
+        Pattern::Tuple(items) => Some((Form::Tuple, items)),
+        Pattern::Ctor(ctor, fields) => Some((Form::Ctor(*ctor), fields)),
+        Pattern::Wildcard | Pattern::Bind(_) | Pattern::Literal(_) => None,
+    }
+}
+
+fn wildcards<'p>(count: usize) -> std::iter::RepeatN<&'p Pattern> {
+    std::iter::repeat_n(&Pattern::Wildcard, count)
 }
 
 fn with_value(mut values: Vec<Pattern>, value: Pattern) -> Vec<Pattern> {

@@ -9,6 +9,7 @@ use super::table::{Head, Ty};
 use super::unify::Conflict;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
+use crate::standard::HOSTED;
 use crate::syntax::ast;
 use crate::typed::{EffectId, Expr, ExprKind, Handle};
 use rustc_hash::FxHashSet;
@@ -25,7 +26,8 @@ pub struct Frame<'a> {
 pub enum Owner<'a> {
     Function(&'a str),
     Clauses(&'a str),
-    Law,
+    /// A law or a constant.
+    Pure(&'static str),
     Lambda,
     OpenHandle,
     ClosedHandle(&'a str),
@@ -35,6 +37,13 @@ pub enum Owner<'a> {
 impl<'a> Body<'_, 'a> {
     pub fn row(&self) -> Ty {
         self.frames.last().map_or(Ty::EMPTY_ROW, |frame| frame.row)
+    }
+
+    /// Whether the row of `main` may hold this effect.
+    pub fn is_hosted(&self, effect: EffectId) -> bool {
+        let declared = &self.cx.effects[effect];
+        let module = &self.cx.sources.files[declared.span.file];
+        effect == self.prelude.console || module.is_standard && HOSTED.contains(&(&module.name, &declared.name))
     }
 
     pub fn check_under(&mut self, frame: Frame<'a>, expr: &'a ast::Expr, expected: Ty) -> Expr {
@@ -102,7 +111,7 @@ impl<'a> Body<'_, 'a> {
             Owner::ClosedHandle(handler) => {
                 (format!("the row of `{handler}`"), format!("`{handler}` allows only `{allowed}` under it"))
             }
-            Owner::Law => (String::new(), "a law performs no effects".to_owned()),
+            Owner::Pure(what) => (String::new(), format!("{what} performs no effects")),
             _ => (
                 "the type that this function must have".to_owned(),
                 format!("this function must have the row `{allowed}`"),
@@ -112,9 +121,16 @@ impl<'a> Body<'_, 'a> {
             Conflict::Lacks(_) => {
                 let error = Diagnostic::new(Kind::UnhandledEffect, span, format!("unhandled effect `{name}`"));
                 let error = error.label(span, format!("{actor} needs `{needed}`"));
-                let is_fixed = frame.owner == Owner::Law || frame.owner == Owner::Function("main") && name != "Console";
-                let or_else = if is_fixed { String::new() } else { format!(", or add `{name}` to {place}") };
-                let error = error.note(format!("put a `handle … with` for `{name}` around it{or_else}"));
+                let is_hosted = effect.is_some_and(|effect| self.is_hosted(effect));
+                let may_add =
+                    !matches!(frame.owner, Owner::Pure(_)) && (is_hosted || frame.owner != Owner::Function("main"));
+                let may_handle = self.prelude.cells.is_none_or(|cells| Some(cells.heap) != effect);
+                let ways = [
+                    may_handle.then(|| format!("put a `handle … with` for `{name}` around it")),
+                    may_add.then(|| format!("add `{name}` to {place}")),
+                ];
+                let ways = ways.into_iter().flatten().reduce(|one, other| format!("{one}, or {other}"));
+                let error = ways.into_iter().fold(error, Diagnostic::note);
                 mask.into_iter()
                     .fold(error, |error, mask| error.label(mask, format!("this hides the nearest handler of `{name}`")))
             }
@@ -147,7 +163,7 @@ impl<'a> Body<'_, 'a> {
     }
 
     pub fn mask(&mut self, name: &'a ast::Name, body: &'a ast::Expr, expected: Ty, span: Span) -> Expr {
-        let Some(Def::Effect(effect)) = self.cx.resolve(Space::Effect, name) else {
+        let Some(effect) = self.cx.single_effect(name) else {
             self.check_under(Frame { row: Ty::ERROR, owner: Owner::OpenHandle, span }, body, expected);
             return self.broken(expected, span);
         };

@@ -26,12 +26,17 @@ fn unit(span: Span) -> Expr {
 impl<'a> Body<'_, 'a> {
     pub fn check(&mut self, expr: &'a ast::Expr, expected: Ty) -> Expr {
         let span = expr.span;
+        if let Some(name) = self.mention(expr) {
+            return self.variable(name, expected);
+        }
         match &expr.kind {
             Syntax::Literal(literal) => {
                 self.fitted(ExprKind::Literal(literal.clone()), literal_type(literal), expected, span)
             }
-            Syntax::Variable(name) => self.variable(name, expected, span),
-            Syntax::Ctor(name) => self.construct(name, span, None, expected, span),
+            Syntax::Variable(_) => unreachable!("a variable is a name"),
+            Syntax::Ctor(name) => self.construct(name, None, expected, span),
+            Syntax::Record(record) => self.record(record, expected, span),
+            Syntax::Field(subject, label) => self.field(subject, label, expected, span),
             Syntax::Call(callee, args) => self.call(callee, args, expected, span),
             Syntax::Tuple(items) => self.tuple(items, expected, span),
             Syntax::List(items, tail) => self.list(items, tail.as_deref(), expected, span),
@@ -183,8 +188,15 @@ impl<'a> Body<'_, 'a> {
         });
         let ty = self.table.build(Head::Fn, &parts);
         let local = self.bind(&name.text, ty, name.span, self.locals.next_key());
+        self.bindings[local].wants_use = true;
         let inner = self.mark();
         let (params, body) = self.function_body(lambda, &parts, Owner::Function(&name.text), name.span);
+        // These parameters are no patterns in the source, and a caller may dictate them.
+        for param in &params {
+            if let Pattern::Bind(param) = param {
+                self.bindings[*param].wants_use = false;
+            }
+        }
         self.leave(inner);
         self.forget_variables(outer);
         self.table.close_local_row(ty, start);
@@ -200,7 +212,13 @@ impl<'a> Body<'_, 'a> {
 
     fn statement(&mut self, statement: &'a ast::Stmt) -> Stmt {
         match statement {
-            ast::Stmt::Expr(expr) => Stmt::Expr(self.infer(expr).0),
+            ast::Stmt::Expr(expr) => {
+                let (checked, ty) = self.infer(expr);
+                if self.wants_warnings(expr.span) {
+                    self.obligations.push(Obligation::Statement(ty, expr.span));
+                }
+                Stmt::Expr(checked)
+            }
             ast::Stmt::Fn(name, lambda) => self.local_function(name, lambda),
             ast::Stmt::Let(pattern, written, value) => {
                 let (start, mark) = (self.table.now(), self.mark());
@@ -265,7 +283,12 @@ impl<'a> Body<'_, 'a> {
         if arms.is_empty() && self.table.head(ty).is_none() {
             self.obligations.push(Obligation::NeverByDefault(ty));
         }
+        let spans = arms.iter().map(|arm| arm.pattern.span);
         let arms: Vec<_> = arms.iter().map(|arm| self.arm(arm, ty, expected)).collect();
+        if self.wants_warnings(span) {
+            let heads = arms.iter().zip(spans).map(|(arm, span)| (arm.pattern.clone(), arm.guard.is_some(), span));
+            self.obligations.push(Obligation::Arms(heads.collect(), ty));
+        }
         let unguarded = arms.iter().filter(|arm| arm.guard.is_none()).map(|arm| &arm.pattern);
         self.require_coverage(unguarded, ty, head, Some(arms.iter().any(|arm| arm.guard.is_some())));
         typed(ExprKind::Match(Box::new(subject), arms), expected, span)

@@ -3,12 +3,13 @@
 use super::algebraic::Reason;
 use super::body::Body;
 use super::coverage::{OutOfSteps, uncovered};
+use super::record::SolvedAccesses;
 use super::table::{Head, Node, Table, Ty};
 use super::written::{BROKEN, unit};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::limits;
 use crate::source::Span;
-use crate::typed::{Expr, ExprKind, FnType, Label, Locals, Pattern, Row, Stmt, Type};
+use crate::typed::{Expr, ExprKind, FnType, Label, Locals, Pattern, Row, Type};
 use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
@@ -35,6 +36,9 @@ pub enum Obligation {
         has_guards: Option<bool>,
     },
     Algebraic(Ty, Span, Reason),
+    /// For warnings: the value of a statement, and the patterns of a `match` with whether each has a guard.
+    Statement(Ty, Span),
+    Arms(Vec<(Pattern, bool, Span)>, Ty),
 }
 
 impl Body<'_, '_> {
@@ -88,6 +92,7 @@ impl Body<'_, '_> {
         while let Some(ty) = pending.pop() {
             match self.table.head(ty) {
                 Some(Head::Fn) => return Some("function"),
+                Some(Head::Named(id)) if self.cx.holds_cell.contains(id) => return Some("`Ref`"),
                 Some(Head::Named(id)) if self.cx.holds_function.contains(id) => return Some("function"),
                 Some(Head::Param(_)) if !allows_variables => return Some("type variable"),
                 Some(Head::Tuple | Head::Array | Head::Named(_)) if known_data.insert(self.table.find(ty)) => {
@@ -99,13 +104,15 @@ impl Body<'_, '_> {
         None
     }
 
-    /// Gives the item's locals, and the types of `exprs` their final form. `algebraic` are the item's own such variables.
+    /// Gives the item's locals, and its bodies, each under its parameters, their final form.
+    /// `algebraic` are the item's own such variables.
     pub fn finish<'e>(
         mut self,
-        exprs: impl Iterator<Item = &'e mut Expr>,
+        bodies: impl Iterator<Item = (&'e [Pattern], &'e mut Expr)>,
         span: Span,
         algebraic: impl Fn(u32) -> bool,
     ) -> Locals {
+        let accesses = self.solve_accesses();
         let obligations = std::mem::take(&mut self.obligations);
         for obligation in &obligations {
             if let &Obligation::NeverByDefault(ty) = obligation
@@ -114,7 +121,8 @@ impl Body<'_, '_> {
                 self.expect(Ty::NEVER, ty, span);
             }
         }
-        let mut types = Solved { known: vec![None; self.table.nodes.len()], overflow: None };
+        let known = vec![None; self.table.nodes.len()];
+        let mut types = Solved { known, overflow: None, accesses, last_generic: self.last_generic };
         let is_sound = !self.table.is_tainted;
         let mut known_data = FxHashSet::default();
         for obligation in obligations {
@@ -127,14 +135,24 @@ impl Body<'_, '_> {
                     self.check_coverage(&patterns, &ty, span, has_guards);
                 }
                 Obligation::Algebraic(row, span, reason) => self.settle_demand(row, span, reason, &algebraic),
+                Obligation::Statement(ty, span) => self.warn_of_unapplied_function(ty, span),
+                Obligation::Arms(arms, ty) if is_sound => {
+                    let ty = types.solve(&mut self.table, ty, span);
+                    if !self.table.has_overflowed {
+                        self.warn_of_unreachable_arms(&arms, &ty);
+                    }
+                }
                 _ => {}
             }
         }
         if is_sound {
-            exprs.for_each(|expr| types.write(&mut self.table, expr));
+            self.warn_of_unused_variables();
+            let mut bodies: Vec<_> = bodies.collect();
+            bodies.iter_mut().for_each(|(_, body)| types.write(&mut self.table, body));
             for (local, binding) in self.bindings.iter() {
                 self.locals[local].ty = types.solve(&mut self.table, binding.ty, binding.span);
             }
+            bodies.into_iter().for_each(|(params, body)| self.alternatives.remove(params, body, &mut self.locals));
         }
         self.report_overflow(types.overflow.unwrap_or(span));
         self.cx.inference_steps = self.table.steps_left;
@@ -145,7 +163,7 @@ impl Body<'_, '_> {
         if self.table.has_overflowed {
             return;
         }
-        let error = match uncovered(self.cx, self.prelude, patterns, ty) {
+        let error = match uncovered(self.cx, self.prelude, &self.alternatives, patterns, ty) {
             Ok(None) => return,
             Ok(Some(value)) => {
                 let what = if has_guards.is_some() { "`match`" } else { "pattern" };
@@ -172,6 +190,8 @@ impl Body<'_, '_> {
 struct Solved {
     known: Vec<Option<(Type, u32)>>,
     overflow: Option<Span>,
+    accesses: SolvedAccesses,
+    last_generic: u32,
 }
 
 impl Solved {
@@ -210,7 +230,7 @@ impl Solved {
             Some(Head::Bool) => Type::Bool,
             Some(Head::Str) => Type::Str,
             Some(Head::Never) => Type::Never,
-            Some(Head::Param(index)) => Type::Param(index),
+            Some(Head::Param(index)) => Type::Param(index.min(self.last_generic)),
             Some(Head::Error) => Type::Param(BROKEN),
             Some(Head::Tuple) if parts.is_empty() => unit(),
             Some(Head::Tuple) => Type::Tuple(all(table, &parts).into()),
@@ -248,31 +268,19 @@ impl Solved {
 
     fn write(&mut self, table: &mut Table, expr: &mut Expr) {
         let span = expr.span;
-        let mut visit = |part: &mut Expr| self.write(table, part);
+        if let ExprKind::Match(_, arms) = &mut expr.kind
+            && arms.is_empty()
+        {
+            *arms = self.accesses.remove(&span).unwrap_or_default();
+        }
+        expr.each_part_mut(|part| self.write(table, part));
         match &mut expr.kind {
-            ExprKind::Literal(_) | ExprKind::Local(_) | ExprKind::Op(_) | ExprKind::Builtin(_) => {}
             ExprKind::Function(_, args) => args.iter_mut().for_each(|arg| self.write_type(table, arg, span)),
-            ExprKind::Ctor(_, items) | ExprKind::Tuple(items) => items.iter_mut().for_each(visit),
-            ExprKind::List(items, tail) => items.iter_mut().chain(tail.as_deref_mut()).for_each(visit),
-            ExprKind::Call(callee, args) => args.iter_mut().chain([&mut **callee]).for_each(visit),
-            ExprKind::Unary(_, part) | ExprKind::Lambda(_, part) | ExprKind::Mask(_, part) => visit(part),
-            ExprKind::Binary(_, left, right) => [&mut **left, right].into_iter().for_each(visit),
-            ExprKind::If(condition, then, otherwise) => [&mut **condition, then, otherwise].into_iter().for_each(visit),
-            ExprKind::Block(statements, result) => {
-                for Stmt::Let(_, part) | Stmt::Expr(part) | Stmt::Fn(_, _, part) in statements {
-                    visit(part);
-                }
-                visit(result);
-            }
-            ExprKind::Match(subject, arms) => {
-                visit(subject);
-                arms.iter_mut().flat_map(|arm| arm.guard.iter_mut().chain([&mut arm.body])).for_each(visit);
-            }
             ExprKind::Handle(handle) => {
                 let handle = &mut **handle;
-                handle.args.iter_mut().chain([&mut handle.body]).for_each(visit);
                 handle.type_args.iter_mut().chain([&mut handle.input]).for_each(|ty| self.write_type(table, ty, span));
             }
+            _ => {}
         }
         self.write_type(table, &mut expr.ty, span);
     }

@@ -24,6 +24,7 @@ pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers
     let mut args = Tys::from_slice(&body.variable_types);
     let x_name = signature.endo.as_ref().and_then(x_name);
     let (x, y) = (body.rigid(x_name.unwrap_or("x"), false), body.rigid("y", false));
+    body.last_generic = signature.generics.len() as u32 + 1;
     let (locals, types) = body.bind_params(&syntax.params, &signature.params);
     let params =
         locals.into_iter().zip(&syntax.params).map(|(local, param)| HandlerParam { local, is_state: param.is_state });
@@ -60,13 +61,14 @@ pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers
             })
         }));
     }
-    let exprs = endo.iter_mut().chain(&mut base).flat_map(|part| &mut part.clauses).map(|clause| &mut clause.body);
+    let clauses = endo.iter_mut().chain(&mut base).flat_map(|part| &mut part.clauses);
+    let bodies = clauses.map(|clause| (&clause.params[..], &mut clause.body));
     let algebraic = |index| signature.algebraic.contains(&index) || is_barrier && signature.row.tail == Some(index);
     Handler {
         name: syntax.name.text.to_string(),
         span: syntax.name.span,
         generics: signature.generics.clone(),
-        locals: body.finish(exprs, syntax.name.span, algebraic),
+        locals: body.finish(bodies, syntax.name.span, algebraic),
         params: params.collect(),
         handles: signature.handles.clone(),
         row: signature.row.clone(),
@@ -249,7 +251,12 @@ impl<'a> Clauses<'_, '_, 'a> {
                 resumed_with = Some(self.y);
             }
             ClauseKind::Op(op) => {
-                let (op, args) = (self.body.cx.ops[op].clone(), self.ops[name].1.clone());
+                let (op, mut args) = (self.body.cx.ops[op].clone(), self.ops[name].1.clone());
+                for own in &op.generics {
+                    let is_taken = self.body.rigid_names[..=self.body.last_generic as usize].contains(&own.name);
+                    let shown = if is_taken { format!("{name}.{}", own.name) } else { own.name.clone() };
+                    args.push(self.body.rigid(&shown, false));
+                }
                 self.body.table.instantiate_all(&op.values, &args).into_iter().for_each(|ty| expected.add("value", ty));
                 for scope in &op.scopes {
                     let params = self.body.table.instantiate_all(scope, &args);
@@ -267,7 +274,7 @@ impl<'a> Clauses<'_, '_, 'a> {
     }
 
     fn clause(&mut self, clause: &'a ast::Clause, kind: ClauseKind, input: Ty, output: Ty) -> Clause {
-        let ast::Name { text: name, span } = &clause.name;
+        let ast::Name { text: name, span, .. } = &clause.name;
         let mut expected = self.expected(name, kind, input, output);
         let has_k = expected.names.last() == Some(&"k");
         if clause.params.len() != expected.types.len() {
@@ -288,7 +295,7 @@ impl<'a> Clauses<'_, '_, 'a> {
             expected.types = clause.params.iter().map(|_| Ty::ERROR).collect();
         }
         let mark = self.body.mark();
-        let params = self.body.parameters(clause.params.iter(), &expected.types);
+        let mut params = self.body.parameters(clause.params.iter(), &expected.types);
         let handler = &self.signature.syntax.name;
         let frame = Frame {
             row: self.row,
@@ -297,6 +304,14 @@ impl<'a> Clauses<'_, '_, 'a> {
         };
         let body = self.body.check_under(frame, &clause.body, output);
         self.body.leave(mark);
+        let mut last = params.last();
+        while let Some(alternatives) = last.and_then(|pattern| self.body.alternatives.of(pattern)) {
+            last = alternatives.first();
+        }
+        // A function matches the first alternative, whatever that is.
+        if let Some((first, param)) = last.cloned().zip(params.last_mut()).filter(|_| has_k) {
+            *param = first;
+        }
         if let (true, Some(&Pattern::Bind(k))) = (has_k, params.last())
             && tail_calls(&body, k) != self.body.bindings[k].uses
             && !self.body.table.is_tainted

@@ -1,6 +1,8 @@
 //! Which standard module has a name that a program uses without importing it.
 
+use super::alias::space_of;
 use super::names::Space;
+use crate::builtin::Builtin;
 use crate::source::FileId;
 use crate::standard::{self, MODULES};
 use crate::syntax::{ast, parse};
@@ -11,8 +13,10 @@ static NAMES: LazyLock<Vec<(Space, String, &str)>> = LazyLock::new(|| {
     let mut found = Vec::new();
     for &(path, text) in MODULES {
         let module = parse(FileId::from_u32(0), text).module;
-        found.extend(definitions(&module).map(|(space, name)| (space, name.text.to_string(), path)));
+        found.extend(definitions(&module).into_iter().map(|(space, name)| (space, name.text.to_string(), path)));
     }
+    let built_in = Builtin::ALL.iter().filter(|builtin| builtin.is_of_cells());
+    found.extend(built_in.map(|builtin| (Space::Value, builtin.name().to_owned(), standard::CELLS)));
     found
 });
 
@@ -20,11 +24,19 @@ pub fn module_with(space: Space, name: &str) -> Option<&'static str> {
     NAMES.iter().find(|it| it.0 == space && it.1 == name && !standard::is_private(name)).map(|it| it.2)
 }
 
-fn definitions(module: &ast::Module) -> impl Iterator<Item = (Space, &ast::Name)> {
-    let types = module.types.iter().map(|decl| (Space::Type, &decl.name));
-    let ctors = module.types.iter().flat_map(|decl| &decl.ctors).map(|(name, _)| (Space::Ctor, name));
-    let effects = module.effects.iter().map(|decl| (Space::Effect, &decl.name));
-    let ops = module.effects.iter().flat_map(|decl| &decl.ops).map(|op| &op.name);
-    let values = ops.chain(module.functions.iter().map(|it| &it.name)).chain(module.handlers.iter().map(|it| &it.name));
-    types.chain(ctors).chain(effects).chain(values.map(|name| (Space::Value, name)))
+/// Without those that are declared `private`.
+fn definitions(module: &ast::Module) -> Vec<(Space, &ast::Name)> {
+    let mut found = Vec::new();
+    for decl in module.types.iter().filter(|it| !it.is_private) {
+        found.push((Space::Type, &decl.name));
+        found.extend(decl.ctors.iter().map(|ctor| (Space::Ctor, &ctor.name)));
+    }
+    for decl in module.effects.iter().filter(|it| !it.is_private) {
+        found.push((Space::Effect, &decl.name));
+        found.extend(decl.ops.iter().map(|op| (Space::Value, &op.name)));
+    }
+    found.extend(module.aliases.iter().filter(|it| !it.is_private).map(|it| (space_of(it), &it.name)));
+    found.extend(module.functions.iter().filter(|it| !it.is_private).map(|it| (Space::Value, &it.name)));
+    found.extend(module.handlers.iter().filter(|it| !it.is_private).map(|it| (Space::Value, &it.name)));
+    found
 }

@@ -8,6 +8,7 @@ use super::signature::FunctionSignature;
 use super::table::Ty;
 use super::written::{BROKEN, Variables};
 use crate::diagnostic::{Diagnostic, Kind};
+use crate::standard::HOSTED;
 use crate::syntax::ast;
 use crate::typed::{FnId, Function, Law, Prelude, Type};
 use rustc_hash::FxHashSet;
@@ -15,7 +16,7 @@ use rustc_hash::FxHashSet;
 pub fn check_function(cx: &mut Context, prelude: Prelude, id: FnId, is_main: bool) -> Function {
     let signature = &*cx.functions[id].clone();
     let (syntax, ty) = (signature.syntax, &signature.ty);
-    let ast::Name { text: name, span } = &syntax.name;
+    let ast::Name { text: name, span, .. } = &syntax.name;
     let mut body = Body::new(cx, prelude, &signature.generics);
     let (params, _) = body.bind_params(&syntax.params, &ty.params);
     let result = body.table.instantiate(&ty.result, &body.variable_types);
@@ -23,7 +24,8 @@ pub fn check_function(cx: &mut Context, prelude: Prelude, id: FnId, is_main: boo
     if is_main {
         check_main(&mut body, signature, result);
     }
-    let frame = Frame { row, owner: Owner::Function(name), span: syntax.row.as_ref().map_or(*span, |row| row.span) };
+    let owner = if syntax.is_constant { Owner::Pure("a constant") } else { Owner::Function(name) };
+    let frame = Frame { row, owner, span: syntax.row.as_ref().map_or(*span, |row| row.span) };
     let mut expr = match &syntax.body {
         Some(expr) => body.check_under(frame, expr, result),
         None => body.broken(result, *span),
@@ -32,16 +34,13 @@ pub fn check_function(cx: &mut Context, prelude: Prelude, id: FnId, is_main: boo
         name: name.to_string(),
         span: *span,
         generics: signature.generics.clone(),
-        locals: body.finish([&mut expr].into_iter(), *span, |index| signature.algebraic.contains(&index)),
+        locals: body.finish([(&[][..], &mut expr)].into_iter(), *span, |index| signature.algebraic.contains(&index)),
         params,
         result: ty.result.clone(),
         row: ty.row.clone(),
         body: expr,
     }
 }
-
-/// The standard module, and its effect, that the host handles beside `Console`.
-const FILES: (&str, &str) = ("std.file", "Files");
 
 fn check_main(body: &mut Body, signature: &FunctionSignature, result: Ty) {
     let (syntax, ty) = (signature.syntax, &signature.ty);
@@ -62,12 +61,11 @@ fn check_main(body: &mut Body, signature: &FunctionSignature, result: Ty) {
         ));
     }
     let Some(row) = &syntax.row else { return };
+    let hosted: String = HOSTED.iter().map(|(module, name)| format!(", `{name}` of `{module}`")).collect();
     let mut handled = FxHashSet::default();
     for label in &ty.row.labels {
         let effect = &body.cx.effects[label.effect];
-        let module = &body.cx.sources.files[effect.span.file];
-        let is_hosted =
-            label.effect == body.prelude.console || module.is_standard && (&*module.name, &*effect.name) == FILES;
+        let is_hosted = body.is_hosted(label.effect);
         let message = match (is_hosted, handled.insert(label.effect)) {
             (false, true) => format!("`main` has the effect `{}`, which nothing handles", effect.name),
             (true, false) => format!("`main` has the effect `{}` twice, but the host handles it once", effect.name),
@@ -75,7 +73,7 @@ fn check_main(body: &mut Body, signature: &FunctionSignature, result: Ty) {
         };
         body.report(
             Diagnostic::new(Kind::Main, row.span, message)
-                .note("the host handles `Console`, and `Files` of `std.file`; use `handle` for the rest"),
+                .note(format!("the row may hold `Console`{hosted}; use `handle` for the rest")),
         );
     }
     if let Some(tail) = &row.tail {
@@ -90,13 +88,23 @@ fn check_main(body: &mut Body, signature: &FunctionSignature, result: Ty) {
 pub fn check_law<'a>(cx: &mut Context<'a>, prelude: Prelude, syntax: &'a ast::Law) -> Law {
     let mut variables = Variables::default();
     let types = cx.written_params(&syntax.params, &mut variables);
+    for (param, _) in syntax.params.iter().zip(&types).filter(|(_, ty)| mentions_cell(cx, ty)).collect::<Vec<_>>() {
+        let message = format!("the parameter `{}` of a law holds a `Ref`", param.name.text);
+        cx.report(Diagnostic::new(Kind::Declaration, param.ty.span, message).note("a law is about values alone"));
+    }
     let span = syntax.name.span;
     let mut body = Body::new(cx, prelude, &variables.generics);
     let (params, _) = body.bind_params(&syntax.params, &types);
     let ty = body.table.fresh();
-    let frame = Frame { row: Ty::EMPTY_ROW, owner: Owner::Law, span };
+    let frame = Frame { row: Ty::EMPTY_ROW, owner: Owner::Pure("a law"), span };
     let [mut left, mut right] = [&syntax.left, &syntax.right].map(|side| body.check_under(frame, side, ty));
     body.require(Operand::LawSide, "==", ty, syntax.left.span);
-    let locals = body.finish([&mut left, &mut right].into_iter(), span, |_| false);
+    let locals = body.finish([(&[][..], &mut left), (&[], &mut right)].into_iter(), span, |_| false);
     Law { name: syntax.name.text.to_string(), span, generics: variables.generics, locals, params, left, right }
+}
+
+fn mentions_cell(cx: &Context, ty: &Type) -> bool {
+    let mut found = matches!(ty, Type::Named(id, _) if cx.holds_cell.contains(*id));
+    ty.each_part(|part| found = found || mentions_cell(cx, part));
+    found
 }

@@ -1,5 +1,6 @@
-//! Finds which parameters of types and effects are rows: those that end a row, or are passed for one that is.
+//! Finds which parameters of types, effects and aliases are rows: those that end a row, or are passed for one that is.
 
+use super::alias::AliasId;
 use super::context::Context;
 use super::names::{Def, Space};
 use crate::syntax::ast::{self, TypeKind};
@@ -10,6 +11,7 @@ use rustc_hash::FxHashMap;
 enum Owner {
     Type(TypeId),
     Effect(EffectId),
+    Alias(AliasId),
 }
 
 type Parameter = (Owner, usize);
@@ -21,18 +23,22 @@ pub fn infer_kinds<'a>(
 ) {
     let mut uses = Uses { cx, rows: Vec::new(), passed_for: FxHashMap::default() };
     for &(id, decl) in types.iter().filter(|(_, decl)| !decl.generics.is_empty()) {
-        decl.ctors.iter().flat_map(|(_, fields)| fields).for_each(|ty| uses.ty(Owner::Type(id), ty));
+        decl.ctors.iter().flat_map(|ctor| &ctor.fields).for_each(|ty| uses.ty(Owner::Type(id), ty));
     }
     for &(id, decl) in effects.iter().filter(|(_, decl)| !decl.generics.is_empty()) {
         let written =
             decl.ops.iter().flat_map(|op| op.values.iter().chain(op.scopes.iter().flatten()).chain(&op.result));
         written.for_each(|ty| uses.ty(Owner::Effect(id), ty));
     }
+    for (id, alias) in cx.aliases.iter().filter(|(_, alias)| !alias.generics.is_empty()) {
+        uses.ty(Owner::Alias(id), &alias.syntax.meaning);
+    }
     let Uses { mut rows, mut passed_for, .. } = uses;
     while let Some(parameter @ (owner, index)) = rows.pop() {
         match owner {
             Owner::Type(id) => cx.types[id].generics[index].is_row = true,
             Owner::Effect(id) => cx.effects[id].generics[index].is_row = true,
+            Owner::Alias(id) => cx.aliases[id].generics[index].is_row = true,
         }
         rows.extend(passed_for.remove(&parameter).into_iter().flatten());
     }
@@ -49,6 +55,7 @@ impl<'a> Uses<'_, 'a> {
         let generics = match owner {
             Owner::Type(id) => &self.cx.types[id].generics,
             Owner::Effect(id) => &self.cx.effects[id].generics,
+            Owner::Alias(id) => &self.cx.aliases[id].generics,
         };
         Some((owner, generics.iter().position(|generic| *generic.name == *name.text)?))
     }
@@ -72,9 +79,10 @@ impl<'a> Uses<'_, 'a> {
     }
 
     fn applied(&mut self, owner: Owner, space: Space, applied: &'a ast::Applied) {
-        let target = match self.cx.names.find(applied.name.span.file, space, &applied.name.text) {
+        let target = match self.cx.names.look_up(space, (&applied.name).into()) {
             Some(Def::Type(id)) => Some(Owner::Type(id)),
             Some(Def::Effect(id)) => Some(Owner::Effect(id)),
+            Some(Def::Alias(id)) => Some(Owner::Alias(id)),
             _ => None,
         };
         for (index, arg) in applied.args.iter().enumerate() {

@@ -1,6 +1,7 @@
 //! Finds and parses a file and all that it imports.
 
 use super::Loader;
+use super::names::defined_twice;
 use super::suggest::with_suggestion;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::{FileId, Sources, Span};
@@ -11,13 +12,17 @@ use rustc_hash::FxHashMap;
 
 pub struct Module {
     pub syntax: ast::Module,
+    /// Those without a prefix.
     pub imports: Vec<(FileId, Span)>,
+    pub prefixes: FxHashMap<Box<str>, (FileId, Span)>,
 }
 
 pub struct Modules {
     pub files: PrimaryMap<FileId, Module>,
     pub root: FileId,
     pub prelude: FileId,
+    /// `std.ref`, if any file imports it.
+    pub cells: Option<FileId>,
     /// Every item was read, so a name that none defines is the user's mistake.
     pub is_complete: bool,
 }
@@ -34,7 +39,8 @@ pub fn load(
     let identity = state.loader.identity(name);
     let root = state.user_file(identity, name, bytes);
     let prelude = state.standard_module("prelude", standard::PRELUDE);
-    Modules { files: state.files, root, prelude, is_complete: errors.is_empty() }
+    let cells = state.known.get(&Key::Standard(standard::CELLS)).copied();
+    Modules { files: state.files, root, prelude, cells, is_complete: errors.is_empty() }
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -82,16 +88,20 @@ impl Loading<'_> {
 
     fn add(&mut self, key: Key, mut syntax: ast::Module) -> FileId {
         let imports = std::mem::take(&mut syntax.imports);
-        let file = self.files.push(Module { syntax, imports: Vec::new() });
+        let file = self.files.push(Module { syntax, imports: Vec::new(), prefixes: FxHashMap::default() });
         self.known.insert(key, file);
         self.path.push(file);
         for import in imports {
             if self.errors.len() > limits::ERRORS {
                 break;
             }
-            match self.import(&import) {
-                Ok(imported) => self.files[file].imports.push((imported, import.span)),
-                Err(error) => self.errors.push(error),
+            match (self.import(&import), import.prefix) {
+                (Ok(imported), None) => self.files[file].imports.push((imported, import.span)),
+                (Ok(imported), Some(prefix)) => {
+                    let first = self.files[file].prefixes.insert(prefix.text.clone(), (imported, import.span));
+                    self.errors.extend(first.map(|(_, first)| defined_twice(&prefix.text, first, prefix.span)));
+                }
+                (Err(error), _) => self.errors.push(error),
             }
         }
         self.path.pop();

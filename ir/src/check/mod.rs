@@ -1,8 +1,11 @@
 //! Text to checked program.
 
 mod algebraic;
+mod alias;
+mod alternatives;
 mod body;
 mod call;
+mod constants;
 mod context;
 mod coverage;
 mod declare;
@@ -18,10 +21,12 @@ mod names;
 mod pattern;
 mod print;
 mod program;
+mod record;
 mod signature;
 mod suggest;
 mod table;
 mod unify;
+mod warnings;
 mod written;
 
 use crate::diagnostic::Diagnostics;
@@ -52,6 +57,7 @@ impl Loader for NoFiles {
 pub struct Options {
     /// Check and keep every item of the prelude and the imported standard modules, not only those that are reached.
     pub whole_standard_modules: bool,
+    pub warnings: bool,
 }
 
 /// Checks a file and all that it imports. The file itself is the first of the program's sources.
@@ -60,7 +66,7 @@ pub struct Options {
 pub fn check(name: &str, bytes: &[u8], loader: &mut dyn Loader, options: Options) -> Result<Program, Diagnostics> {
     let (mut sources, mut errors) = (Sources::default(), Vec::new());
     let modules = load::load(name, bytes, loader, &mut sources, &mut errors);
-    match program::check_program(context::Context::new(&modules, &sources, errors), options) {
+    match program::check_program(context::Context::new(&modules, &sources, errors, options)) {
         Ok(program) => Ok(Program { sources, ..program }),
         Err(errors) => Err(Diagnostics::new(sources, errors)),
     }

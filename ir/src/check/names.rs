@@ -1,5 +1,6 @@
 //! The top-level names of all files, and which of them each file sees.
 
+use super::alias::AliasId;
 use super::importable::module_with;
 use super::load::Modules;
 use super::suggest::with_suggestion;
@@ -12,6 +13,28 @@ use crate::typed::{CtorId, EffectId, OpId, Type, TypeId};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use std::fmt;
+
+/// A name where it is used.
+#[derive(Clone, Copy)]
+pub struct Mention<'a> {
+    pub prefix: Option<&'a str>,
+    pub text: &'a str,
+    pub span: Span,
+}
+
+impl<'a> From<&'a ast::Name> for Mention<'a> {
+    fn from(name: &'a ast::Name) -> Self {
+        Mention { prefix: name.prefix.as_deref(), text: &name.text, span: name.span }
+    }
+}
+
+impl fmt::Display for Mention<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.prefix.map_or(Ok(()), |prefix| write!(out, "{prefix}."))?;
+        out.write_str(self.text)
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Space {
@@ -41,6 +64,8 @@ pub enum Def<'a> {
     Array,
     Type(TypeId),
     Effect(EffectId),
+    /// Of a type or of a row, by its namespace.
+    Alias(AliasId),
     Ctor(CtorId),
     Op(OpId),
     Builtin(Builtin),
@@ -87,8 +112,16 @@ impl<'a> Names<'a> {
         Self { modules, sources, entries: FxHashMap::with_capacity_and_hasher(200, Default::default()), ranks }
     }
 
-    pub fn define(&mut self, space: Space, name: &'a str, span: Span, def: Def<'a>) -> Result<(), Diagnostic> {
-        let is_private = name == "main" || standard::is_private(name) && self.sources.files[span.file].is_standard;
+    pub fn define(
+        &mut self,
+        space: Space,
+        name: Mention<'a>,
+        def: Def<'a>,
+        is_private: bool,
+    ) -> Result<(), Diagnostic> {
+        let Mention { text: name, span, .. } = name;
+        let is_standard = self.sources.files[span.file].is_standard;
+        let is_private = is_private || name == "main" || is_standard && standard::is_private(name);
         let entries = self.entries.entry(name).or_default();
         let Some(other) = entries.iter_mut().find(|entry| entry.space == space && entry.span.file == span.file) else {
             entries.push(Entry { space, def, span, is_private });
@@ -109,6 +142,9 @@ impl<'a> Names<'a> {
         let mut nearest = [None, None];
         for entry in self.entries.get(name).into_iter().flatten().filter(|entry| entry.space == space) {
             let rank = self.rank(file, entry);
+            if rank == Rank::Own && entry.is_private {
+                return [Some((rank, *entry)), None];
+            }
             let beats = |other: Option<(Rank, Entry)>| rank < other.map_or(Rank::Hidden, |(rank, _)| rank);
             if beats(nearest[0]) {
                 nearest = [Some((rank, *entry)), nearest[0]];
@@ -123,23 +159,83 @@ impl<'a> Names<'a> {
         self.nearest(file, space, name)[0].map(|(_, entry)| entry.def)
     }
 
-    /// What `name` means at `span`. An error that follows from an earlier one is `None`.
+    /// As `resolve`, but silent.
+    pub fn look_up(&self, space: Space, name: Mention) -> Option<Def<'a>> {
+        match name.prefix {
+            Some(prefix) => Some(self.item_of(self.prefixed(name.span.file, prefix)?, space, name.text)?.def),
+            None => self.find(name.span.file, space, name.text),
+        }
+    }
+
+    /// The module that `file` imports with this prefix.
+    pub fn prefixed(&self, file: FileId, prefix: &str) -> Option<FileId> {
+        self.modules.files[file].prefixes.get(prefix).map(|&(module, _)| module)
+    }
+
+    fn defined_in(&self, module: FileId, space: Space, name: &str) -> Option<&Entry<'a>> {
+        self.entries.get(name)?.iter().find(|entry| entry.space == space && entry.span.file == module)
+    }
+
+    /// What `prefix.name` means, if the prefix is for `module`.
+    fn item_of(&self, module: FileId, space: Space, name: &str) -> Option<&Entry<'a>> {
+        let public = |name: &str| self.defined_in(module, space, name).filter(|entry| !entry.is_private);
+        let file = &self.sources.files[module];
+        public(name).or_else(|| public(&format!("{}_{name}", standard::stem(&file.name))).filter(|_| file.is_standard))
+    }
+
+    /// Whether only `module` sees its constructor of this name.
+    pub fn is_private_ctor(&self, module: FileId, name: &str) -> bool {
+        self.defined_in(module, Space::Ctor, name).is_some_and(|entry| entry.is_private)
+    }
+
+    /// What `name` means, and the file that defines it. An error that follows from an earlier one is `None`.
     pub fn resolve(
         &self,
         space: Space,
-        name: &str,
-        span: Span,
+        name: Mention,
         locals: impl Iterator<Item = &'a str>,
-    ) -> Result<Def<'a>, Option<Diagnostic>> {
-        match self.nearest(span.file, space, name) {
-            [Some(_), Some((Rank::ImportedFile, _))] => Err(None),
-            [Some((near, first)), Some((far, second))] if near == far => {
-                Err(Some(self.clash(name, span, &first, &second)))
+    ) -> Result<(Def<'a>, FileId), Option<Diagnostic>> {
+        let Mention { prefix, text, span } = name;
+        let nearest = match prefix {
+            Some(prefix) => {
+                let entry = self.prefixed(span.file, prefix).and_then(|module| self.item_of(module, space, text));
+                [entry.map(|&entry| (Rank::Own, entry)), None]
             }
-            [Some((_, Entry { def: Def::Broken, .. })), _] => Err(None),
-            [Some((_, entry)), _] => Ok(entry.def),
-            [None, _] => Err(self.modules.is_complete.then(|| self.unknown(space, name, span, locals))),
+            None => self.nearest(span.file, space, text),
+        };
+        match (nearest, prefix) {
+            ([Some(_), Some((Rank::ImportedFile, _))], _) => Err(None),
+            ([Some((near, first)), Some((far, second))], _) if near == far => {
+                Err(Some(self.clash(text, span, &first, &second)))
+            }
+            ([Some((_, Entry { def: Def::Broken, .. })), _], _) => Err(None),
+            ([Some((_, entry)), _], _) => Ok((entry.def, entry.span.file)),
+            _ if !self.modules.is_complete => Err(None),
+            (_, Some(prefix)) => Err(Some(self.unknown_after(prefix, space, name))),
+            (_, None) => Err(Some(self.unknown(space, text, span, locals))),
         }
+    }
+
+    fn unknown_after(&self, prefix: &str, space: Space, name: Mention) -> Diagnostic {
+        let Mention { text, span, .. } = name;
+        let Some(module) = self.prefixed(span.file, prefix) else {
+            let error = Diagnostic::new(Kind::UnknownName, span, format!("unknown prefix `{prefix}`"));
+            let error = error.note("an import gets a prefix with `as`, and only its own file sees that");
+            return with_suggestion(error, prefix, self.modules.files[span.file].prefixes.keys().map(|it| &**it));
+        };
+        let file = &self.sources.files[module];
+        let error =
+            Diagnostic::new(Kind::UnknownName, span, format!("`{}` has no {} `{text}`", file.name, space.noun()));
+        if let Some(private) = self.defined_in(module, space, text).filter(|_| !file.is_standard) {
+            return error.label(private.span, "this one is private");
+        } else if self.defined_in(self.modules.prelude, space, text).is_some_and(|entry| !entry.is_private) {
+            return error.note("the prelude has it, and that takes no prefix");
+        }
+        let stem = format!("{}_", standard::stem(&file.name));
+        let names = self.entries.keys().flat_map(|&name| [Some(name), name.strip_prefix(&stem)]).flatten();
+        let own = names.filter(|name| self.item_of(module, space, name).is_some());
+        let own: Vec<_> = own.map(|name| format!("{prefix}.{name}")).collect();
+        with_suggestion(error, &name.to_string(), own.iter().map(String::as_str))
     }
 
     fn unknown(&self, space: Space, name: &str, span: Span, locals: impl Iterator<Item = &'a str>) -> Diagnostic {
@@ -147,6 +243,17 @@ impl<'a> Names<'a> {
         let mut others = [Space::Type, Space::Effect, Space::Ctor].into_iter();
         if let Some(other) = others.find(|&other| self.find(span.file, other, name).is_some()) {
             return error.label(span, format!("there is only the {} `{name}`", other.noun()));
+        }
+        let prefixes = self.modules.files[span.file].prefixes.iter();
+        if let Some((prefix, _)) = prefixes.filter(|(_, it)| self.item_of(it.0, space, name).is_some()).min() {
+            return error.label(span, format!("did you mean `{prefix}.{name}`?"));
+        }
+        let is_withheld = |entry: &&Entry| {
+            let file = entry.span.file;
+            entry.space == space && self.ranks[span.file][file] < Rank::Hidden && !self.sources.files[file].is_standard
+        };
+        if let Some(private) = self.entries.get(name).into_iter().flatten().find(is_withheld) {
+            return error.label(private.span, "this one is private to its file");
         }
         let error = match module_with(space, name) {
             Some(module) => error.note(format!("a standard module has it: add `import {module}`")),

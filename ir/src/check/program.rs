@@ -1,6 +1,5 @@
 //! Checks all of the user's items, and those of the standard modules that they reach.
 
-use super::Options;
 use super::algebraic::Barriers;
 use super::context::Context;
 use super::handler::check_handler;
@@ -13,12 +12,12 @@ use crate::typed::Program;
 use cranelift_entity::PrimaryMap;
 
 /// The program, but for its sources.
-pub fn check_program(mut cx: Context, options: Options) -> Result<Program, Vec<Diagnostic>> {
+pub fn check_program(mut cx: Context) -> Result<Program, Vec<Diagnostic>> {
     cx.declare();
     let Some(prelude) = cx.prelude() else { return Err(cx.errors) };
     let (mut ready_laws, mut waiting_laws) = (Vec::new(), Vec::new());
     for (file, module) in cx.modules.files.iter() {
-        if cx.sources.files[file].is_standard && !options.whole_standard_modules {
+        if cx.sources.files[file].is_standard && !cx.options.whole_standard_modules {
             waiting_laws.extend(&module.syntax.laws);
             continue;
         }
@@ -49,11 +48,13 @@ pub fn check_program(mut cx: Context, options: Options) -> Result<Program, Vec<D
         }
     }
     cx.check_demands(&barriers);
+    cx.check_constants(&functions, &handlers);
     if !cx.errors.is_empty() {
         return Err(cx.errors);
     }
+    let (sources, warnings) = (Sources::default(), cx.finish_warnings());
     let Context { types, ctors, effects, ops, .. } = cx;
-    Ok(Program { sources: Sources::default(), types, ctors, effects, ops, functions, handlers, laws, main, prelude })
+    Ok(Program { sources, types, ctors, effects, ops, functions, handlers, laws, main, prelude, warnings })
 }
 
 /// A law rewrites its left side, so it matters only if every function there is reached.

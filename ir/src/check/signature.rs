@@ -71,7 +71,7 @@ impl<'a> Context<'a> {
             return known.clone();
         }
         let mut variables = Variables::default();
-        let written = parse_type(self.modules.prelude, builtin.signature());
+        let written = self.home_of(builtin).and_then(|file| parse_type(file, builtin.signature()));
         let ty = written.map_or(Type::Param(BROKEN), |written| self.written_type(&written, &mut variables));
         self.builtins.entry(builtin).or_insert(Rc::new((variables.generics, ty))).clone()
     }
@@ -129,8 +129,12 @@ impl<'a> Context<'a> {
         let mut seen = FxHashSet::default();
         let mut handles = Vec::new();
         for written in &syntax.handles {
-            let Some(label) = self.written_label(written, variables) else { continue };
-            if seen.insert(label.effect) {
+            let Some(effect) = self.single_effect(&written.name) else { continue };
+            let label = self.written_label(effect, written, variables);
+            if self.cells().is_some_and(|cells| cells.heap == effect) {
+                let error = Diagnostic::new(Kind::Handler, written.name.span, "no handler can be written for `Heap`");
+                self.report(error.note("there is one heap, outside all handlers: let the row of `main` hold it"));
+            } else if seen.insert(effect) {
                 handles.push(label);
             } else {
                 let message = format!("`{}` names the effect `{}` twice", syntax.name.text, written.name.text);

@@ -7,7 +7,7 @@ use crate::diagnostic::{Diagnostic, Kind};
 use crate::limits;
 use crate::source::Span;
 use crate::syntax::ast::{self, TypeKind};
-use crate::typed::{FnType, Generic, Label, Row, Type};
+use crate::typed::{EffectId, FnType, Generic, Label, Row, Type};
 use std::sync::Arc;
 
 /// The index of the variable that stands for a type or row with an error in it, and fits everything.
@@ -23,11 +23,17 @@ pub struct Variables<'a> {
     pub generics: Vec<Generic>,
     /// The declaration that lists them all. Without one, a new name is a new variable.
     listed_by: Option<&'a ast::Name>,
+    /// That declaration is an effect, so a new name for a type is its operation's own variable.
+    is_of_operation: bool,
 }
 
 impl<'a> Variables<'a> {
     pub fn declared_by(declaration: &'a ast::Name, generics: Vec<Generic>) -> Self {
-        Self { generics, listed_by: Some(declaration) }
+        Self { generics, listed_by: Some(declaration), is_of_operation: false }
+    }
+
+    pub fn of_operations(effect: &'a ast::Name, generics: Vec<Generic>) -> Self {
+        Self { generics, listed_by: Some(effect), is_of_operation: true }
     }
 
     pub fn add(&mut self, name: &str, is_row: bool) -> u32 {
@@ -50,7 +56,8 @@ impl Context<'_> {
     }
 
     pub fn written_type(&mut self, ty: &ast::Type, variables: &mut Variables) -> Type {
-        match &ty.kind {
+        self.alias_nesting += 1;
+        let resolved = match &ty.kind {
             TypeKind::Variable(name) => Type::Param(self.variable(name, false, variables)),
             TypeKind::Named(applied) => self.named_type(applied, variables).unwrap_or(Type::Param(BROKEN)),
             TypeKind::Tuple(items) => Type::Tuple(self.written_types(items, variables).into()),
@@ -63,19 +70,42 @@ impl Context<'_> {
                 self.report(Diagnostic::new(Kind::Declaration, ty.span, "expected a type, found a row"));
                 Type::Param(BROKEN)
             }
-        }
+        };
+        self.alias_nesting -= 1;
+        resolved
     }
 
     pub fn written_row(&mut self, row: &ast::Row, variables: &mut Variables) -> Row {
-        let labels: Vec<_> = row.labels.iter().filter_map(|label| self.written_label(label, variables)).collect();
+        let (mut labels, mut is_broken) = (Vec::new(), false);
+        self.alias_nesting += 1;
+        for label in &row.labels {
+            match self.resolve(Space::Effect, &label.name) {
+                Some(Def::Effect(effect)) => labels.push(self.written_label(effect, label, variables)),
+                Some(Def::Alias(id)) if let Some(Type::Row(meant)) = self.expand(id, label, variables) => {
+                    is_broken |= meant.tail.is_some();
+                    labels.extend(meant.labels.iter().cloned());
+                }
+                _ => is_broken = true,
+            }
+        }
+        self.alias_nesting -= 1;
         let tail = row.tail.as_ref().map(|name| self.variable(name, true, variables));
-        Row { tail: if labels.len() < row.labels.len() { Some(BROKEN) } else { tail }, labels }
+        Row { tail: if is_broken { Some(BROKEN) } else { tail }, labels }
     }
 
-    pub fn written_label(&mut self, label: &ast::Applied, variables: &mut Variables) -> Option<Label> {
-        let Def::Effect(effect) = self.resolve(Space::Effect, &label.name)? else { return None };
+    /// The one effect that a name after `for` or in a `mask` must mean.
+    pub fn single_effect(&mut self, name: &ast::Name) -> Option<EffectId> {
+        if let Def::Effect(effect) = self.resolve(Space::Effect, name)? {
+            return Some(effect);
+        }
+        let message = format!("`{}` is an alias of a row, but one effect is needed here", name.text);
+        self.report(Diagnostic::new(Kind::Declaration, name.span, message).note("such an alias stands only in a row"));
+        None
+    }
+
+    pub fn written_label(&mut self, effect: EffectId, label: &ast::Applied, variables: &mut Variables) -> Label {
         let are_rows: Vec<_> = self.effects[effect].generics.iter().map(|generic| generic.is_row).collect();
-        Some(Label { effect, args: self.arguments(label, &are_rows, variables) })
+        Label { effect, args: self.arguments(label, &are_rows, variables) }
     }
 
     fn named_type(&mut self, applied: &ast::Applied, variables: &mut Variables) -> Option<Type> {
@@ -89,11 +119,12 @@ impl Context<'_> {
                 let are_rows: Vec<_> = self.types[id].generics.iter().map(|generic| generic.is_row).collect();
                 Some(Type::Named(id, self.arguments(applied, &are_rows, variables).into()))
             }
+            Def::Alias(id) => self.expand(id, applied, variables),
             _ => None,
         }
     }
 
-    fn arguments(&mut self, applied: &ast::Applied, are_rows: &[bool], variables: &mut Variables) -> Vec<Type> {
+    pub fn arguments(&mut self, applied: &ast::Applied, are_rows: &[bool], variables: &mut Variables) -> Vec<Type> {
         let ast::Applied { name, args } = applied;
         if args.len() != are_rows.len() {
             let message = format!(
@@ -133,14 +164,19 @@ impl Context<'_> {
                     format!("`{text}` is used both as a type and as a row"),
                 ));
             }
-            (None, Some(owner)) => {
+            (None, Some(owner)) if variables.is_of_operation && is_row => {
+                let message = format!("`{text}` is a row, and an operation's own variable never is");
+                let error = Diagnostic::new(Kind::Declaration, name.span, message);
+                self.report(error.label(owner.span, format!("give `{}` the parameter `{text}`", owner.text)));
+            }
+            (None, Some(owner)) if !variables.is_of_operation => {
                 let error = Diagnostic::new(Kind::UnknownName, name.span, format!("unknown type variable `{text}`"));
                 self.report(error.label(owner.span, format!("`{}` has no parameter `{text}`", owner.text)));
             }
-            (None, None) if variables.generics.len() >= limits::TYPE_VARIABLES => {
+            (None, _) if variables.generics.len() >= limits::TYPE_VARIABLES => {
                 self.report_too_many_variables(name.span)
             }
-            (None, None) => return variables.add(text, is_row),
+            (None, _) => return variables.add(text, is_row),
         }
         BROKEN
     }

@@ -184,7 +184,13 @@ pub fn show<'p>(program: &Program, heap: &Heap<'p>, value: &Value<'p>) -> Result
                 };
                 text += open;
                 pending.push(Err(close));
-                pending.extend(parts.into_iter().rev().flat_map(|part| [Err(", "), Ok(part)]).skip(1));
+                let labels =
+                    if let Some(Tag::Ctor(ctor)) = value.tag() { &program.ctors[ctor].labels[..] } else { &[] };
+                for (index, part) in parts.into_iter().enumerate().rev() {
+                    pending.push(Ok(part));
+                    pending.extend(labels.get(index).into_iter().flat_map(|label| [Err(": "), Err(&**label)]));
+                    pending.extend((index > 0).then_some(Err(", ")));
+                }
             }
         }
         heap.step(if text.capacity() > room { text.capacity() } else { 0 })?;

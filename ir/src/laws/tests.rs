@@ -74,7 +74,9 @@ fn samples_without_an_end_or_a_value_are_skipped() {
 #[test]
 fn the_standard_laws_hold() {
     let text: String = crate::standard::MODULES.iter().map(|(name, _)| format!("import {name}\n")).collect();
-    let program = check("all.eir", text.as_bytes(), &mut NoFiles, Options { whole_standard_modules: true }).unwrap();
+    let program =
+        check("all.eir", text.as_bytes(), &mut NoFiles, Options { whole_standard_modules: true, warnings: false })
+            .unwrap();
     assert!(!program.laws.is_empty());
     assert_eq!(test_all(&program), []);
 }

@@ -5,6 +5,8 @@ use crate::typed::{BinaryOp, Literal, UnaryOp};
 
 #[derive(Debug)]
 pub struct Name {
+    /// The `m` of `m.Name`. The parser cannot tell `m.name` from a field, so an expression has that as a `Field`.
+    pub prefix: Option<Box<str>>,
     pub text: Box<str>,
     pub span: Span,
 }
@@ -14,6 +16,7 @@ pub struct Module {
     pub imports: Vec<Import>,
     pub types: Vec<TypeDecl>,
     pub effects: Vec<EffectDecl>,
+    pub aliases: Vec<Alias>,
     pub functions: Vec<Function>,
     pub handlers: Vec<Handler>,
     pub laws: Vec<Law>,
@@ -23,19 +26,39 @@ pub struct Module {
 pub struct Import {
     pub path: String,
     pub is_file: bool,
+    pub prefix: Option<Name>,
     pub span: Span,
 }
 
 #[derive(Debug)]
 pub struct TypeDecl {
     pub name: Name,
+    pub is_private: bool,
     pub generics: Vec<Name>,
-    pub ctors: Vec<(Name, Vec<Type>)>,
+    pub ctors: Vec<CtorDecl>,
+}
+
+#[derive(Debug)]
+pub struct CtorDecl {
+    pub name: Name,
+    pub fields: Vec<Type>,
+    /// One for each field, or none.
+    pub labels: Vec<Name>,
+}
+
+#[derive(Debug)]
+pub struct Alias {
+    pub name: Name,
+    pub is_private: bool,
+    pub generics: Vec<Name>,
+    /// A type, or a closed row.
+    pub meaning: Type,
 }
 
 #[derive(Debug)]
 pub struct EffectDecl {
     pub name: Name,
+    pub is_private: bool,
     pub generics: Vec<Name>,
     pub ops: Vec<OpDecl>,
 }
@@ -58,10 +81,13 @@ pub struct Param {
 #[derive(Debug)]
 pub struct Function {
     pub name: Name,
+    pub is_private: bool,
     pub params: Vec<Param>,
     pub result: Option<Type>,
     pub row: Option<Row>,
     pub algebraic: Vec<Name>,
+    /// Written as a `const`: each use of its name is a call.
+    pub is_constant: bool,
     /// `None` after a syntax error.
     pub body: Option<Expr>,
 }
@@ -69,6 +95,7 @@ pub struct Function {
 #[derive(Debug)]
 pub struct Handler {
     pub name: Name,
+    pub is_private: bool,
     pub params: Vec<Param>,
     pub handles: Vec<Applied>,
     pub row: Option<Row>,
@@ -128,7 +155,7 @@ pub enum TypeKind {
     Named(Applied),
     Tuple(Vec<Type>),
     Fn(Vec<Type>, Option<Box<Type>>, Option<Box<Row>>),
-    /// Only as an argument.
+    /// Only as an argument, or as the meaning of an alias.
     Row(Box<Row>),
 }
 
@@ -149,7 +176,9 @@ pub struct Expr {
 pub enum ExprKind {
     Literal(Literal),
     Variable(Box<str>),
-    Ctor(Box<str>),
+    Ctor(Box<Name>),
+    Record(Box<Record>),
+    Field(Box<Expr>, Box<Name>),
     Tuple(Vec<Expr>),
     List(Vec<Expr>, Option<Box<Expr>>),
     Call(Box<Expr>, Vec<Expr>),
@@ -160,7 +189,24 @@ pub enum ExprKind {
     If(Box<Expr>, Box<Expr>, Option<Box<Expr>>),
     Match(Box<Expr>, Vec<Arm>),
     Handle(Box<Expr>, Box<Use>),
-    Mask(Name, Box<Expr>),
+    Mask(Box<Name>, Box<Expr>),
+}
+
+/// A constructor that is given labels.
+#[derive(Debug)]
+pub struct Record {
+    pub ctor: Name,
+    /// The `w` of `..w`.
+    pub base: Option<Expr>,
+    pub fields: Fields<Expr>,
+}
+
+/// Fields by position, then fields by label.
+#[derive(Debug)]
+pub struct Fields<V> {
+    pub values: Vec<V>,
+    /// Of the last values.
+    pub labels: Vec<Name>,
 }
 
 /// A lambda or a local `fn`.
@@ -204,7 +250,9 @@ pub enum PatternKind {
     Wildcard,
     Bind(Box<str>),
     Literal(Literal),
-    Ctor(Name, Vec<Pattern>),
+    /// With `true`, `..` stands for the fields that are left.
+    Ctor(Box<Name>, Fields<Pattern>, bool),
+    Or(Vec<Pattern>),
     Tuple(Vec<Pattern>),
     List(Vec<Pattern>, Option<Box<Pattern>>),
 }

@@ -1,6 +1,6 @@
 //! Parses expressions and statements.
 
-use super::ast::{Arm, Expr, ExprKind, Lambda, Stmt, Use};
+use super::ast::{Arm, Expr, ExprKind, Lambda, Record, Stmt, Use};
 use super::parser::{Parse, Parser};
 use super::pattern::binding;
 use super::token::{Role, TokenKind as T};
@@ -66,20 +66,49 @@ impl Parser<'_> {
             let operand = self.nested(Self::operand)?;
             return Ok(self.node(start, ExprKind::Unary(operator, Box::new(operand))));
         }
-        let mut callee = self.primary()?;
-        while self.peek() == T::OpenParen {
-            let args = self.parenthesised(Self::expression)?;
+        let mut subject = self.primary()?;
+        loop {
+            let kind = if self.peek() == T::OpenParen {
+                self.call(subject)?
+            } else if self.eat(T::Dot) {
+                ExprKind::Field(Box::new(subject), Box::new(self.name(T::Lower, "a field's label")?))
+            } else {
+                return Ok(subject);
+            };
             self.link()?;
-            callee = self.node(start, ExprKind::Call(Box::new(callee), args));
+            subject = self.node(start, kind);
         }
-        Ok(callee)
+    }
+
+    fn call(&mut self, callee: Expr) -> Parse<ExprKind> {
+        let ExprKind::Ctor(ctor) = callee.kind else {
+            return Ok(ExprKind::Call(Box::new(callee), self.parenthesised(Self::expression)?));
+        };
+        let opening = self.span();
+        self.advance();
+        let base = self.eat(T::DotDot).then(|| self.expression()).transpose()?;
+        if base.is_some() && !(self.eat(T::Comma) && self.peek() == T::Lower && self.ahead(1) == T::Colon) {
+            return Err(self.expected_with("a label", "an update names the fields that it replaces, one or more"));
+        }
+        let fields = self.fields(Self::expression)?;
+        if self.peek() == T::DotDot {
+            return Err(self.expected_with("`)`", "in an update, `..` and the old value stand first"));
+        }
+        self.close_list(opening, T::CloseParen)?;
+        Ok(if fields.labels.is_empty() {
+            ExprKind::Call(Box::new(Expr { kind: ExprKind::Ctor(ctor), span: callee.span }), fields.values)
+        } else {
+            ExprKind::Record(Box::new(Record { ctor: *ctor, base, fields }))
+        })
     }
 
     fn primary(&mut self) -> Parse<Expr> {
         let start = self.span();
         let kind = match self.peek() {
-            T::Lower => ExprKind::Variable(self.advance().text(self.text).into()),
-            T::Upper => ExprKind::Ctor(self.advance().text(self.text).into()),
+            T::Lower if !(self.at_prefix() && self.ahead(2) == T::Upper) => {
+                ExprKind::Variable(self.advance().text(self.text).into())
+            }
+            T::Lower | T::Upper => ExprKind::Ctor(Box::new(self.path(T::Upper, "a constructor")?)),
             T::OpenParen => match <[Expr; 1]>::try_from(self.grouped(Self::expression)?) {
                 Ok([grouped]) => return Ok(grouped),
                 Err(items) => ExprKind::Tuple(items),
@@ -105,8 +134,9 @@ impl Parser<'_> {
         if !self.eat(T::BarBar) {
             self.mark(Role::Prefix);
             self.advance();
-            params =
-                self.separated(&[T::Bar, T::BarBar], |parser| Ok((parser.pattern()?, parser.type_after(T::Colon)?)))?;
+            params = self.separated(&[T::Bar, T::BarBar], |parser| {
+                Ok((parser.single_pattern()?, parser.type_after(T::Colon)?))
+            })?;
             if !self.eat_closing_sign(T::BarBar, T::Bar, T::Bar) {
                 return Err(self.expected("`,` or `|`"));
             }
@@ -175,7 +205,8 @@ impl Parser<'_> {
             return self.expression();
         }
         let braced = self.nested(Self::primary)?;
-        if binary_operator(self.peek()).is_some() && !matches!(self.peek(), T::Minus | T::BarBar) {
+        let goes_on = binary_operator(self.peek()).is_some() || self.peek() == T::Dot;
+        if goes_on && !matches!(self.peek(), T::Minus | T::BarBar) {
             let note = "an `if`, `match`, `mask` or block ends at its `}` here: put it in parentheses to go on";
             return Err(self.expected_with("the end of the expression", note));
         }
@@ -189,7 +220,7 @@ impl Parser<'_> {
         self.mark(Role::Infix);
         self.expect(T::With)?;
         loop {
-            let handler = self.name(T::Lower, "a handler's name")?;
+            let handler = self.path(T::Lower, "a handler's name")?;
             let args = self.parenthesised(Self::expression)?;
             let used = Use { span: self.since(handler.span), handler, args };
             self.link()?;
@@ -203,9 +234,9 @@ impl Parser<'_> {
     fn mask(&mut self) -> Parse<ExprKind> {
         self.advance();
         self.expect(T::OpenBracket)?;
-        let effect = self.name(T::Upper, "an effect's name")?;
+        let effect = self.path(T::Upper, "an effect's name")?;
         self.expect(T::CloseBracket)?;
-        Ok(ExprKind::Mask(effect, Box::new(self.block()?)))
+        Ok(ExprKind::Mask(Box::new(effect), Box::new(self.block()?)))
     }
 
     pub(super) fn block(&mut self) -> Parse<Expr> {

@@ -1,7 +1,8 @@
 //! Parses the items of a file.
 
 use super::ast::{
-    Clause, EffectDecl, ExprKind, Function, Handler, Import, Law, Module, Name, OpDecl, Param, Part, PartKind, TypeDecl,
+    Alias, Clause, CtorDecl, EffectDecl, ExprKind, Function, Handler, Import, Law, Module, Name, OpDecl, Param, Part,
+    PartKind, TypeDecl, TypeKind,
 };
 use super::parser::{Failed, Parse, Parser};
 use super::token::{Role, TokenKind as T};
@@ -23,39 +24,49 @@ impl Parser<'_> {
     }
 
     fn item(&mut self, module: &mut Module) -> Parse<()> {
+        let errors = self.errors.len();
+        let is_private = self.eat_word("private");
         if self.eat(T::Fn) {
-            return self.function(&mut module.functions);
+            return self.function(is_private, &mut module.functions);
+        } else if self.eat_word("const") {
+            return self.constant(is_private, &mut module.functions);
+        } else if self.eat(T::Type) {
+            module.types.push(self.type_declaration(is_private)?);
+        } else if self.eat_word("alias") {
+            module.aliases.push(self.alias(is_private)?);
+        } else if self.eat(T::Effect) {
+            module.effects.push(self.effect(is_private)?);
+        } else if self.eat(T::Handler) {
+            let handler = self.handler(is_private)?;
+            module.handlers.extend((self.errors.len() == errors).then_some(handler));
+        } else if is_private {
+            return Err(self.expected("`fn`, `const`, `type`, `alias`, `effect` or `handler` after `private`"));
         } else if self.eat(T::Import) {
             module.imports.push(self.import()?);
-        } else if self.eat(T::Type) {
-            module.types.push(self.type_declaration()?);
-        } else if self.eat(T::Effect) {
-            module.effects.push(self.effect()?);
-        } else if self.eat(T::Handler) {
-            let errors = self.errors.len();
-            let handler = self.handler()?;
-            module.handlers.extend((self.errors.len() == errors).then_some(handler));
         } else if self.eat_word("law") {
-            let errors = self.errors.len();
             let law = self.law()?;
             module.laws.extend((self.errors.len() == errors).then_some(law));
         } else {
-            return Err(self
-                .expected_with("an item", "an item starts with `fn`, `type`, `effect`, `handler`, `law` or `import`"));
+            let note = "an item starts with `fn`, `const`, `type`, `alias`, `effect`, `handler`, `law` or `import`";
+            return Err(self.expected_with("an item", note));
         }
         Ok(())
     }
 
     fn import(&mut self) -> Parse<Import> {
-        let start = self.span();
-        if self.peek() == T::String {
-            return Ok(Import { path: self.string()?, is_file: true, span: start });
-        }
+        let (start, is_file) = (self.span(), self.peek() == T::String);
+        let path = if is_file { self.string()? } else { self.module_name()? };
+        let span = self.since(start);
+        let prefix = self.eat_word("as").then(|| self.name(T::Lower, "a prefix")).transpose()?;
+        Ok(Import { path, is_file, prefix, span })
+    }
+
+    fn module_name(&mut self) -> Parse<String> {
         let mut path = String::from(self.name(T::Lower, "a module's name, or a file's in quotes")?.text);
         while self.eat(T::Dot) {
             path = path + "." + &self.name(T::Lower, "a module's name")?.text;
         }
-        Ok(Import { path, is_file: false, span: self.since(start) })
+        Ok(path)
     }
 
     fn generics(&mut self) -> Parse<Vec<Name>> {
@@ -65,21 +76,65 @@ impl Parser<'_> {
         self.list(T::OpenBracket, T::CloseBracket, |parser| parser.name(T::Lower, "a type variable"))
     }
 
-    fn type_declaration(&mut self) -> Parse<TypeDecl> {
+    fn type_declaration(&mut self, is_private: bool) -> Parse<TypeDecl> {
         let (name, generics) = (self.name(T::Upper, "a type's name")?, self.generics()?);
         self.expect(T::Assign)?;
         self.eat_infix(T::Bar);
         let mut ctors = Vec::new();
         loop {
-            let ctor = self.name(T::Upper, "a constructor")?;
-            ctors.push((ctor, if self.peek() == T::OpenParen { self.parenthesised(Self::ty)? } else { Vec::new() }));
+            ctors.push(self.constructor()?);
             if !self.eat_infix(T::Bar) {
-                return Ok(TypeDecl { name, generics, ctors });
+                return Ok(TypeDecl { name, is_private, generics, ctors });
             }
         }
     }
 
-    fn effect(&mut self) -> Parse<EffectDecl> {
+    fn constructor(&mut self) -> Parse<CtorDecl> {
+        let (name, opening) = (self.name(T::Upper, "a constructor")?, self.span());
+        if self.peek() == T::OpenBracket {
+            return Err(self.expected_with("`(` or `|`", "`type` declares constructors; `alias` names another type"));
+        } else if !self.eat(T::OpenParen) {
+            return Ok(CtorDecl { name, fields: Vec::new(), labels: Vec::new() });
+        }
+        let fields = self.fields(Self::ty)?;
+        self.close_list(opening, T::CloseParen)?;
+        if !fields.labels.is_empty() && fields.labels.len() < fields.values.len() {
+            let error = Diagnostic::new(Kind::Syntax, fields.values[0].span, "this field has no label");
+            return Err(self.fail(error.note("a constructor labels all its fields, or none")));
+        }
+        Ok(CtorDecl { name, fields: fields.values, labels: fields.labels })
+    }
+
+    fn alias(&mut self, is_private: bool) -> Parse<Alias> {
+        let (name, generics) = (self.name(T::Upper, "an alias's name")?, self.generics()?);
+        self.expect(T::Assign)?;
+        let meaning = self.argument()?;
+        if let TypeKind::Row(row) = &meaning.kind
+            && let Some(tail) = &row.tail
+        {
+            let error = Diagnostic::new(Kind::Syntax, tail.span, "the row of an alias is closed");
+            return Err(self.fail(error.note("put the variable after the alias, where that is used")));
+        }
+        Ok(Alias { name, is_private, generics, meaning })
+    }
+
+    /// A constant whose value is broken keeps its type, so that its uses are checked.
+    fn constant(&mut self, is_private: bool, functions: &mut Vec<Function>) -> Parse<()> {
+        let name = self.name(T::Lower, "a constant's name")?;
+        if !self.eat(T::Colon) {
+            return Err(self.expected_with("`:`", "a constant has its type written out"));
+        }
+        let result = Some(self.ty()?);
+        self.expect(T::Assign)?;
+        let errors = self.errors.len();
+        let value = self.expression().ok();
+        let outcome = if value.is_some() { Ok(()) } else { Err(Failed) };
+        let (params, algebraic, body) = (Vec::new(), Vec::new(), value.filter(|_| self.errors.len() == errors));
+        functions.push(Function { name, is_private, params, result, row: None, algebraic, is_constant: true, body });
+        outcome
+    }
+
+    fn effect(&mut self, is_private: bool) -> Parse<EffectDecl> {
         let (name, generics) = (self.name(T::Upper, "an effect's name")?, self.generics()?);
         let opening = self.span();
         self.expect(T::OpenBrace)?;
@@ -88,7 +143,7 @@ impl Parser<'_> {
             ops.push(self.operation()?);
             self.eat(T::Comma);
         }
-        Ok(EffectDecl { name, generics, ops })
+        Ok(EffectDecl { name, is_private, generics, ops })
     }
 
     fn operation(&mut self) -> Parse<OpDecl> {
@@ -152,7 +207,7 @@ impl Parser<'_> {
     }
 
     /// A function whose body is broken keeps its signature, so that its callers are checked.
-    fn function(&mut self, functions: &mut Vec<Function>) -> Parse<()> {
+    fn function(&mut self, is_private: bool, functions: &mut Vec<Function>) -> Parse<()> {
         let (name, params) = (self.name(T::Lower, "a function's name")?, self.params(false)?);
         let (result, row, algebraic) = (self.type_after(T::Arrow)?, self.effects()?, self.algebraic_rows()?);
         if self.peek() != T::OpenBrace {
@@ -164,11 +219,11 @@ impl Parser<'_> {
         let is_cut_short = self.peek() != T::End && !self.at_item();
         let outcome = if body.is_some() { Ok(()) } else { Err(Failed) };
         let body = body.filter(|_| self.errors.len() == errors && !is_cut_short);
-        functions.push(Function { name, params, result, row, algebraic, body });
+        functions.push(Function { name, is_private, params, result, row, algebraic, is_constant: false, body });
         outcome
     }
 
-    fn handler(&mut self) -> Parse<Handler> {
+    fn handler(&mut self, is_private: bool) -> Parse<Handler> {
         let (name, params) = (self.name(T::Lower, "a handler's name")?, self.params(true)?);
         if !self.eat_word("for") {
             return Err(self.expected("`for` and the effects that it handles"));
@@ -184,7 +239,7 @@ impl Parser<'_> {
         while !self.eat_closing_brace(opening)? {
             parts.push(self.part()?);
         }
-        Ok(Handler { name, params, handles, row, algebraic, parts })
+        Ok(Handler { name, is_private, params, handles, row, algebraic, parts })
     }
 
     fn part(&mut self) -> Parse<Part> {

@@ -8,7 +8,7 @@ use crate::typed::Literal;
 
 impl Parser<'_> {
     pub(super) fn at_literal(&self) -> bool {
-        matches!(self.peek(), T::Number | T::String | T::True | T::False)
+        matches!(self.peek(), T::Number | T::String | T::Character | T::True | T::False)
             || self.peek() == T::Minus && self.ahead(1) == T::Number
     }
 
@@ -24,10 +24,23 @@ impl Parser<'_> {
                 self.fail(Diagnostic::new(Kind::Literal, self.since(start), message).note(note))
             }),
             T::String => Ok(Literal::Str(self.string()?.into())),
+            T::Character => self.character(),
             _ => Ok(Literal::Bool(self.advance().kind == T::True)),
         }
     }
 
+    fn character(&mut self) -> Parse<Literal> {
+        let span = self.span();
+        let text = self.string()?;
+        let mut characters = text.chars();
+        if let (Some(only), None) = (characters.next(), characters.next()) {
+            return Ok(Literal::Int(u32::from(only).into()));
+        }
+        let error = Diagnostic::new(Kind::Literal, span, "single quotes hold exactly one character");
+        Err(self.fail(error.note("write strings in double quotes: `\"`")))
+    }
+
+    /// The text between the quotes of a string or a character.
     pub(super) fn string(&mut self) -> Parse<String> {
         let token = self.advance();
         let quoted = token.text(self.text);
@@ -35,11 +48,14 @@ impl Parser<'_> {
         let mut value = String::with_capacity(rest.len());
         while let Some((plain, escaped)) = rest.split_once('\\') {
             value.push_str(plain);
-            let Some((character, after)) = escape(escaped) else {
+            let quote = escaped.strip_prefix('\'').filter(|_| token.kind == T::Character).map(|after| ('\'', after));
+            let Some((character, after)) = quote.or_else(|| escape(escaped)) else {
                 let start = token.end - escaped.len() as u32 - 2;
                 let span = Span { file: self.file, start, end: start + 2 };
                 let note = r#"the escapes are \n \r \t \0 \\ \" and \u{hex} with the code of a character"#;
-                return Err(self.fail(Diagnostic::new(Kind::Literal, span, "invalid escape in a string").note(note)));
+                let what = if token.kind == T::Character { "character" } else { "string" };
+                let error = Diagnostic::new(Kind::Literal, span, format!("invalid escape in a {what}"));
+                return Err(self.fail(error.note(note)));
             };
             value.push(character);
             rest = after;

@@ -1,6 +1,6 @@
 //! The parser's cursor, its errors and its recovery from them.
 
-use super::ast::{Module, Name, Type};
+use super::ast::{Fields, Module, Name, Type};
 use super::token::{Role, Token, TokenKind as T, lex};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::limits;
@@ -153,7 +153,7 @@ impl<'a> Parser<'a> {
     }
 
     pub fn name_of(&self, token: Token) -> Name {
-        Name { text: token.text(self.text).into(), span: self.span_of(token) }
+        Name { prefix: None, text: token.text(self.text).into(), span: self.span_of(token) }
     }
 
     /// A name of the class `Lower` or `Upper`.
@@ -171,6 +171,36 @@ impl<'a> Parser<'a> {
             }
             _ => self.expected(what),
         })
+    }
+
+    pub fn at_prefix(&self) -> bool {
+        self.peek() == T::Lower && self.ahead(1) == T::Dot
+    }
+
+    /// A name that may have a prefix.
+    pub fn path(&mut self, class: T, what: &str) -> Parse<Name> {
+        if !self.at_prefix() {
+            return self.name(class, what);
+        }
+        let prefix = self.name(T::Lower, what)?;
+        self.advance();
+        let name = self.name(class, what)?;
+        Ok(Name { prefix: Some(prefix.text), text: name.text, span: self.since(prefix.span) })
+    }
+
+    /// Values by position and then by label, up to a `)` or `..`, which is left.
+    pub fn fields<V>(&mut self, value: fn(&mut Self) -> Parse<V>) -> Parse<Fields<V>> {
+        let mut labels = Vec::new();
+        let values = self.separated(&[T::CloseParen, T::DotDot], |parser| {
+            if parser.peek() == T::Lower && parser.ahead(1) == T::Colon {
+                labels.push(parser.name(T::Lower, "a label")?);
+                parser.advance();
+            } else if !labels.is_empty() {
+                return Err(parser.expected_with("a label", "after a field with a label, each field has one"));
+            }
+            value(parser)
+        })?;
+        Ok(Fields { values, labels })
     }
 
     /// Items between commas, up to a token that `ends` the list, which is left.
@@ -301,7 +331,8 @@ impl<'a> Parser<'a> {
             '“' | '”' | '„' | '‘' | '’' | '«' | '»' => {
                 (named("typographic quote"), Some("write strings in plain quotes: `\"`"))
             }
-            '\'' | '`' => (named("quote"), Some("write strings in double quotes: `\"`")),
+            '\'' => (named("quote"), Some("a character stands between two, as `'a'` does, and a string in `\"`")),
+            '`' => (named("quote"), Some("write strings in double quotes: `\"`")),
             '–' | '—' | '−' | '‐' | '‑' => (named("typographic dash"), Some("write a plain `-`")),
             '…' => (named("ellipsis"), Some("write two plain dots: `..`")),
             '#' => (named("character"), Some("a comment starts with `//`")),
@@ -318,9 +349,14 @@ impl<'a> Parser<'a> {
     }
 
     pub fn at_item(&self) -> bool {
-        let named = self.ahead(1) == T::Lower;
-        matches!(self.peek(), T::Import | T::Type | T::Effect | T::Handler)
-            || named && (self.peek() == T::Fn || self.at_word("law"))
+        let start = usize::from(self.at_word("private"));
+        let word = self.tokens.get(self.position + start).map_or("", |token| token.text(self.text));
+        match (self.ahead(start), self.ahead(start + 1)) {
+            (T::Import | T::Type | T::Effect | T::Handler, _) | (T::Fn, T::Lower) => true,
+            (T::Lower, T::Lower) => matches!(word, "law" | "const"),
+            (T::Lower, T::Upper) => word == "alias",
+            _ => false,
+        }
     }
 
     fn at_margin(&self) -> bool {

@@ -16,6 +16,8 @@ macro_rules! tokens {
             Number,
             #[token("\"", string)]
             String,
+            #[token("'", character)]
+            Character,
             #[token("//", comment)]
             Comment,
             /// A stray character, or a string that does not end.
@@ -60,7 +62,7 @@ pub enum Role {
     Prefix,
     /// Belongs to what precedes: a lambda's second bar, or a row's `>`.
     Suffix,
-    /// Stands between two operands, handlers or constructors.
+    /// Stands between two operands, handlers, constructors or alternatives.
     Infix,
     /// Is really these two tokens.
     Split(TokenKind, TokenKind),
@@ -109,6 +111,20 @@ fn string(lexer: &mut Lexer<TokenKind>) -> bool {
         }
     }
     lexer.bump(rest.len());
+    false
+}
+
+/// Takes all up to the next quote on the line, so that `'ab'` is one wrong literal.
+fn character(lexer: &mut Lexer<TokenKind>) -> bool {
+    let rest = lexer.remainder().as_bytes();
+    let mut length = 0;
+    while let Some(&byte) = rest.get(length).filter(|&&byte| byte != b'\n') {
+        length += if byte == b'\\' && rest.get(length + 1) != Some(&b'\n') { 2 } else { 1 };
+        if byte == b'\'' {
+            lexer.bump(length);
+            return true;
+        }
+    }
     false
 }
 

@@ -9,7 +9,7 @@ impl Parser<'_> {
         self.nested(|parser| {
             let start = parser.span();
             let kind = match parser.peek() {
-                T::Lower => TypeKind::Variable(parser.name(T::Lower, "a type")?),
+                T::Lower if !parser.at_prefix() => TypeKind::Variable(parser.name(T::Lower, "a type")?),
                 T::OpenParen => match <[Type; 1]>::try_from(parser.grouped(Self::ty)?) {
                     Ok([grouped]) => return Ok(grouped),
                     Err(items) => TypeKind::Tuple(items),
@@ -36,7 +36,7 @@ impl Parser<'_> {
     }
 
     pub(super) fn applied(&mut self, what: &str) -> Parse<Applied> {
-        let name = self.name(T::Upper, what)?;
+        let name = self.path(T::Upper, what)?;
         if self.peek() == T::Less {
             return Err(self.expected_with("`[`", "type arguments stand in square brackets: `List[Int]`"));
         }
@@ -45,7 +45,8 @@ impl Parser<'_> {
         Ok(Applied { name, args })
     }
 
-    fn argument(&mut self) -> Parse<Type> {
+    /// A type or a row.
+    pub(super) fn argument(&mut self) -> Parse<Type> {
         if self.peek() != T::Less {
             return self.ty();
         }

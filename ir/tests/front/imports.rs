@@ -11,7 +11,7 @@ fn all_imports() -> String {
 
 #[test]
 fn the_standard_modules_check_in_full() {
-    let options = Options { whole_standard_modules: true };
+    let options = Options { whole_standard_modules: true, ..Options::default() };
     let program =
         check("main.eir", all_imports().as_bytes(), &mut NoFiles, options).unwrap_or_else(|found| panic!("{found}"));
     assert!(program.functions.values().any(|function| function.name == "flat_map"));
@@ -75,4 +75,36 @@ fn two_files_may_not_define_one_name() {
 #[test]
 fn a_file_may_not_import_itself() {
     assert_eq!(kinds(&check_files(&[("main", r#"import "main""#)])), [Kind::ImportCycle]);
+}
+
+#[test]
+fn a_private_item_is_seen_in_its_file_alone() {
+    let lib = "private type T = C(n: Int) alias Open = T const one: Open = C(1) private fn f() {} \
+               private effect E { op o() } alias Row = <E> private const c: Int = 1 private alias A = Int \
+               private handler h() for E { base a => a { return(v) => v, o(k) => k(()) } }";
+    let checked = |main: &str| {
+        kinds(&check_files(&[("main", &format!(r#"import "lib" import "lib" as l {main}"#)), ("lib", lib)]))
+    };
+    for name in ["C(1)", "f()", "o()", "c", "handle 1 with h()", "l.f()", "l.C(1)", "one.n", "|x: T| 1", "|x: A| 1"] {
+        assert_eq!(checked(&format!("fn g() {{ {name}; }}")), [Kind::UnknownName], "{name}");
+    }
+    assert_eq!(checked("fn g(x: Open) -> Bool ! <Row> { show(x) == \"\" && x == l.one }"), []);
+    assert_eq!(checked("type T = C effect E { op o() } fn f() { c() } fn c() {} fn h() {}"), []);
+    assert_eq!(checked("private const one: Str = \"\" fn g() -> Str { one }"), []);
+}
+
+#[test]
+fn a_prefixed_import_adds_no_name_anywhere() {
+    let checked = |main| {
+        kinds(&check_files(&[
+            ("main", main),
+            ("a", "import std.state as s import std.reader fn f() {}"),
+            ("b", "fn f() {}"),
+        ]))
+    };
+    assert_eq!(checked(r#"import "a" as a import "b" as b fn f() { a.f(); b.f() }"#), []);
+    assert_eq!(checked(r#"import "a" fn g() { get; }"#), [Kind::UnknownName]);
+    assert_eq!(checked(r#"import "a" fn g(x: fn() ! <s.State[Int]>) {}"#), [Kind::UnknownName]);
+    assert_eq!(checked(r#"import "a" as a fn g() { ask; }"#), [Kind::UnknownName]);
+    assert_eq!(checked(r#"import "a" as a fn g() { a.ask; }"#), [Kind::UnknownName]);
 }

@@ -8,6 +8,7 @@ mod imports;
 mod limits;
 mod messages;
 mod rules;
+mod warnings;
 
 use effc_ir::check::{Loader, Options, check};
 use effc_ir::diagnostic::{Diagnostics, Kind};

@@ -18,12 +18,13 @@ impl Loader for Folder {
 
 fn errors_of(path: &Path, folder: &Path) -> Diagnostics {
     let name = path.file_name().unwrap().to_str().unwrap();
-    match check(name, &std::fs::read(path).unwrap(), &mut Folder(folder.to_owned()), Options::default()) {
+    let options = Options { warnings: true, ..Options::default() };
+    match check(name, &std::fs::read(path).unwrap(), &mut Folder(folder.to_owned()), options) {
         Err(errors) => errors,
         Ok(program) => {
             let mut errors = effc_ir::laws::test_own(&program);
             errors.extend(program.main.is_none().then(|| Diagnostic::no_main(&program.sources)));
-            Diagnostics::new(program.sources, errors)
+            Diagnostics::new(program.sources, if errors.is_empty() { program.warnings } else { errors })
         }
     }
 }

@@ -91,8 +91,11 @@ impl<'a> Declarations<'a> {
             let declared = &self.source.types[id];
             let generics = declared.generics.iter().map(|generic| generic.name.clone());
             let ctors = declared.ctors.iter().map(|ctor| {
-                let fields =
-                    self.source.ctors[*ctor].fields.iter().map(|field| self.source_type(field, &declared.generics));
+                let typed::CtorDecl { fields, labels, .. } = &self.source.ctors[*ctor];
+                let fields = fields.iter().enumerate().map(|(index, field)| {
+                    let label = labels.get(index).map_or(String::new(), |label| format!("{label}: "));
+                    label + &self.source_type(field, &declared.generics)
+                });
                 applied(&self.kept_ctors[ctor], "(", fields, ")")
             });
             declaration(&applied(name, "[", generics, "]"), ctors.collect())

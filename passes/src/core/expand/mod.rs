@@ -23,7 +23,7 @@ pub fn run(program: &mut Program, shapes: &Shapes, source: &typed::Program) -> b
         return false;
     }
     let (prelude, known, unwritten) = (source.prelude, FxHashMap::default(), Vec::new());
-    let mut expander = Expander { program, shapes: shapes.shapes.clone(), prelude, known, unwritten };
+    let mut expander = Expander { program, shapes: shapes.shapes.clone(), source, prelude, known, unwritten };
     for func in users {
         let mut blocks = std::mem::take(&mut expander.program.functions[func].blocks);
         for expr in blocks.values_mut().flat_map(|block| block.exprs_mut()) {
@@ -65,6 +65,7 @@ enum Job {
 struct Expander<'p> {
     program: &'p mut Program,
     shapes: PrimaryMap<ShapeId, Shape>,
+    source: &'p typed::Program,
     prelude: Prelude,
     known: FxHashMap<Job, FuncId>,
     unwritten: Vec<(Job, FuncId)>,

@@ -2,7 +2,7 @@
 
 use super::{Expander, Job, Operand};
 use crate::generate::when_equal;
-use effc_ir::core::{Atom, Builder, CtorOrigin, End, Prim, Shape, ShapeId, Text};
+use effc_ir::core::{Atom, Builder, Ctor, CtorOrigin, End, Prim, Shape, ShapeId, Text};
 
 impl Expander<'_> {
     pub(super) fn show(&mut self, code: &mut Builder, text: Atom, value: Operand) -> End {
@@ -20,21 +20,24 @@ impl Expander<'_> {
                     CtorOrigin::Box => this.show(code, text, fields[0]),
                     CtorOrigin::Declared(id) if id == this.prelude.nil => End::Return(this.append(code, text, "[]")),
                     CtorOrigin::Declared(id) if id == this.prelude.cons => this.show_cell(code, text, "[", fields),
-                    _ => this.show_fields(code, text, this.program.ctors[ctor].name, fields),
+                    _ => this.show_fields(code, text, ctor, fields),
                 },
                 |_, _| End::Unreachable,
             ),
         }
     }
 
-    fn show_fields(&mut self, code: &mut Builder, mut text: Atom, name: Text, fields: &[Operand]) -> End {
+    fn show_fields(&mut self, code: &mut Builder, mut text: Atom, ctor: Ctor, fields: &[Operand]) -> End {
+        let (name, source) = (self.program.ctors[ctor].name, self.source);
+        let labels = if let CtorOrigin::Declared(id) = self.origin(ctor) { &source.ctors[id].labels[..] } else { &[] };
+        let label = |index: usize| labels.get(index).map_or(String::new(), |label| format!("{label}: "));
         if fields.is_empty() && name != Text::EMPTY {
             return End::Return(code.prim(Prim::Concat, &[text, Atom::Str(name)]));
         }
-        text = self.append(code, text, &format!("{}(", self.program.text(name)));
+        text = self.append(code, text, &format!("{}({}", self.program.text(name), label(0)));
         for (index, &field) in fields.iter().enumerate() {
             if index > 0 {
-                text = self.append(code, text, ", ");
+                text = self.append(code, text, &format!(", {}", label(index)));
             }
             text = self.append_value(code, text, field);
         }
