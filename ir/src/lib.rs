@@ -17,6 +17,7 @@ pub mod source;
 pub mod standard;
 mod substitute;
 pub mod syntax;
+pub mod term;
 pub mod typed;
 mod walk;
 

@@ -5,7 +5,7 @@
 
 mod analysis;
 mod cfg;
-pub mod consumer;
+
 mod core;
 pub mod elaborate;
 pub mod emit;
@@ -17,8 +17,10 @@ pub mod report;
 mod simplify;
 mod table;
 mod tuning;
+mod typed;
 mod unit;
 
 pub use pipeline::{compile, core_text};
 pub use table::{Pass, passes};
+pub use typed::consumer;
 pub use unit::{Fused, Options};

@@ -104,3 +104,28 @@ pub mod reuse {
     pub const SEARCH: usize = 500;
     pub const ATTEMPTS: usize = 4;
 }
+
+/// Sizes here count the nodes of terms. Most of these trade compile time against what can fuse.
+pub mod typed {
+
+    /// Larger groups of functions that call each other, or with more ways round their cycles, are taken not to end.
+    pub const LARGEST_RECURSIVE_GROUP: usize = 8;
+    pub const MOST_SIZE_CHANGE_GRAPHS: usize = 400;
+    /// The nodes that one derivation may visit and copy. It bounds rewriting, whatever the laws say.
+    pub const DRIVING_FUEL: usize = 16_000;
+    /// How many laws are set aside, one by one, when rewriting does not end.
+    pub const MOST_BANNED_LAWS: usize = 4;
+    /// The largest definition or argument that is copied into a handler or a helper.
+    pub const LARGEST_COPIED_TERM: usize = 500;
+    /// The largest helper around a `handle` that is copied for a consumer, and the most that it is taken through.
+    pub const LARGEST_HELPER: usize = 5000;
+    pub const DEEPEST_HELPER: usize = 16;
+    /// How many helpers and laws are looked through for one call.
+    pub const MOST_EXPANSIONS: usize = 16;
+    /// The most branches that each get a copy of a consumer.
+    pub const MOST_CONSUMED_BRANCHES: usize = 8;
+    /// The most consumers that one `handle` takes.
+    pub const LONGEST_CONSUMER_CHAIN: usize = 24;
+    /// How many of the handlers derived from one are compared with the next, to share code.
+    pub const COMPARED_SIBLINGS: usize = 32;
+}

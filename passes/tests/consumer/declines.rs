@@ -44,10 +44,13 @@ fn a_clause_that_looks_at_the_results() {
 #[test]
 fn a_consumer_with_effects() {
     let step = "fold(@, 0, |a, v| { print(\"s\"); a + v })";
-    assert_eq!(cause("", step, SOLUTIONS), Cause::Effect);
-    assert_eq!(cause("", step, "handle count_up(0, 4) with to_list()"), Cause::Effect);
-    assert_eq!(cause("", "map(@, |v| println(show(v)))", SOLUTIONS), Cause::Effect);
-    assert_eq!(cause("", "fold_tree(@, (), |_, v| print(show(v)))", "handle bits(2) with as_tree()"), Cause::Effect);
+    assert!(matches!(cause("", step, SOLUTIONS), Cause::Effect(_)));
+    assert!(matches!(cause("", step, "handle count_up(0, 4) with to_list()"), Cause::Effect(_)));
+    assert!(matches!(cause("", "map(@, |v| println(show(v)))", SOLUTIONS), Cause::Effect(_)));
+    assert!(matches!(
+        cause("", "fold_tree(@, (), |_, v| print(show(v)))", "handle bits(2) with as_tree()"),
+        Cause::Effect(_)
+    ));
 }
 
 #[test]

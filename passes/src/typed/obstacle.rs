@@ -39,7 +39,7 @@ impl Obstacle {
             Obstacle::Shared => "the handler's result is used more than once".into(),
             Obstacle::NotTotal(Partial { cause, span }) => {
                 let what = match cause {
-                    Cause::Effect => "performs an effect",
+                    Cause::Effect(_) => "performs an effect",
                     Cause::Failure => "can fail",
                     Cause::Recursion => "has recursion that is not known to end",
                     Cause::UnknownFunction => "calls a function that is not known there",
@@ -65,7 +65,7 @@ impl Obstacle {
             Obstacle::Indexed => "write the handler with an `endo` part".into(),
             Obstacle::Shared => "compute all that is needed in one consumer, such as a `fold` to a tuple".into(),
             Obstacle::NotTotal(Partial { cause, .. }) => match cause {
-                Cause::Effect | Cause::Handle => "keep the consumer pure, and perform the effects on its result",
+                Cause::Effect(_) | Cause::Handle => "keep the consumer pure, and perform the effects on its result",
                 Cause::Failure => "return a value in place of failing, and test a divisor before dividing by it",
                 Cause::Recursion => "recurse on a part of one argument, or count to a bound with `<` or `>`",
                 Cause::UnknownFunction => "pass a lambda or a named function directly",

@@ -1,0 +1,149 @@
+//! The program's functions, handlers and laws as terms. Each is desugared when it is first asked for.
+
+use super::totality::Summaries;
+use effc_ir::limits::CHAIN;
+use effc_ir::term::algebra::Algebra;
+use effc_ir::term::matching::Law;
+use effc_ir::term::sugar::{Desugar, Resugar};
+use effc_ir::term::{Node, Term};
+use effc_ir::typed::{Expr, ExprKind, FnId, FnType, Function, Generic, HandlerId, Program, Row, Type};
+use rustc_hash::FxHashMap;
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Item {
+    Function(FnId),
+    Handler(HandlerId),
+}
+
+pub struct Items<'p> {
+    pub program: &'p mut Program,
+    pub laws: Vec<Law>,
+    pub summaries: Summaries,
+    functions: RefCell<FxHashMap<FnId, Rc<Term>>>,
+    handlers: RefCell<FxHashMap<HandlerId, Rc<Algebra>>>,
+}
+
+impl<'p> Items<'p> {
+    /// `None` if every handler is direct: such a handler builds its result once, around no call of `k`, so there is
+    /// nothing to save. `None` too if some block is so long that its `let`s would nest deeper than any code may.
+    pub fn new(program: &'p mut Program) -> Option<Self> {
+        program.handlers.values().find(|handler| !handler.is_direct)?;
+        let laws = program.laws.iter().map(|law| Law::of(program.prelude, law)).collect();
+        let (summaries, functions, handlers) = Default::default();
+        let items = Items { program, laws, summaries, functions, handlers };
+        items.all().into_iter().flat_map(|item| items.bodies(item)).all(|it| depth(it) <= CHAIN).then_some(items)
+    }
+
+    pub fn all(&self) -> Vec<Item> {
+        let functions = self.program.functions.keys().map(Item::Function);
+        self.program.handlers.keys().map(Item::Handler).chain(functions).collect()
+    }
+
+    fn bodies(&self, item: Item) -> Vec<&Expr> {
+        let handler = match item {
+            Item::Function(id) => return vec![&self.program.functions[id].body],
+            Item::Handler(id) => &self.program.handlers[id],
+        };
+        handler.endo.iter().chain(&handler.base).flat_map(|part| &part.clauses).map(|clause| &clause.body).collect()
+    }
+
+    /// The items that this one names.
+    pub fn named_by(&self, item: Item) -> Vec<Item> {
+        let mut found = Vec::new();
+        for body in self.bodies(item) {
+            body.each_subexpression(&mut |node| match &node.kind {
+                ExprKind::Function(id, _) => found.push(Item::Function(*id)),
+                ExprKind::Handle(handle) => found.push(Item::Handler(handle.handler)),
+                _ => {}
+            });
+        }
+        found
+    }
+
+    /// As a lambda.
+    pub fn function(&self, id: FnId) -> Rc<Term> {
+        let desugared = || {
+            let Function { locals, params, result, row, body, span, .. } = &self.program.functions[id];
+            let types = params.iter().map(|&param| locals[param].ty.clone()).collect();
+            let ty = Type::Fn(Arc::new(FnType { params: types, result: result.clone(), row: row.clone() }));
+            Rc::new(Desugar::new(self.program.prelude, locals, *span).function(params, body, &ty))
+        };
+        self.functions.borrow_mut().entry(id).or_insert_with(desugared).clone()
+    }
+
+    pub fn handler(&self, id: HandlerId) -> Rc<Algebra> {
+        self.handlers.borrow_mut().entry(id).or_insert_with(|| Rc::new(Algebra::of(self.program, id))).clone()
+    }
+
+    /// The lambda for a function that `callee` names, at its types, if it has at most `size` nodes.
+    pub fn definition(&self, callee: &Term, size: usize) -> Option<Term> {
+        let Node::Function(id, type_args) = &callee.node else { return None };
+        let mut lambda = Term::clone(Some(&self.function(*id)).filter(|lambda| lambda.is_within(size))?);
+        lambda.instantiate(type_args);
+        Some(Term { ty: callee.ty.clone(), ..lambda })
+    }
+
+    pub fn is_recursive(&self, id: FnId) -> bool {
+        self.function(id).nodes().any(|node| node.function() == Some(id))
+    }
+
+    /// A lambda for each clause, or the one for a function, and the generics in scope there.
+    pub fn code(&self, item: Item) -> (Vec<Term>, Vec<Generic>) {
+        match item {
+            Item::Function(id) => (vec![Term::clone(&self.function(id))], self.program.functions[id].generics.clone()),
+            Item::Handler(id) => {
+                let handler = self.handler(id);
+                (handler.clauses().map(|clause| clause.code.clone()).collect(), handler.inner_generics())
+            }
+        }
+    }
+
+    pub fn set_code(&mut self, item: Item, mut code: Vec<Term>) {
+        match item {
+            Item::Function(id) => {
+                let (lambda, function) = (code.remove(0), &mut self.program.functions[id]);
+                let mut resugar = Resugar::default();
+                function.params = lambda.params().iter().map(|param| resugar.local(param)).collect();
+                function.body = resugar.expr(lambda.body());
+                function.locals = resugar.locals;
+                self.functions.get_mut().remove(&id);
+            }
+            Item::Handler(id) => {
+                let mut handler = Algebra::clone(&self.handler(id));
+                handler.clauses_mut().zip(code).for_each(|(clause, code)| clause.code = code);
+                self.program.handlers[id] = handler.resugared();
+                self.handlers.get_mut().remove(&id);
+            }
+        }
+    }
+
+    pub fn callee_name<'a>(&'a self, callee: &Term) -> &'a str {
+        match &callee.node {
+            Node::Function(id, _) => &self.program.functions[*id].name,
+            Node::Builtin(builtin) => builtin.name(),
+            _ => "lambda",
+        }
+    }
+
+    pub fn print(&self, term: &Term) -> String {
+        let mut resugar = Resugar::default();
+        let expr = resugar.expr(term);
+        effc_ir::print::expression(self.program, &resugar.locals, &expr)
+    }
+}
+
+/// The arguments for an item whose generics are those of the place where it is used.
+pub fn own_type_args(generics: &[Generic]) -> Vec<Type> {
+    let row = |index| Type::Row(Arc::new(Row { labels: Vec::new(), tail: Some(index) }));
+    (0..).zip(generics).map(|(index, generic)| if generic.is_row { row(index) } else { Type::Param(index) }).collect()
+}
+
+/// How many statements stand before the most deeply placed part of `expr`.
+fn depth(expr: &Expr) -> u32 {
+    let mut deepest = 0;
+    expr.each_part(|part| deepest = deepest.max(depth(part)));
+    deepest + if let ExprKind::Block(stmts, _) = &expr.kind { stmts.len() as u32 } else { 0 }
+}

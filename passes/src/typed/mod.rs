@@ -1,0 +1,8 @@
+//! Passes over the typed tree. They work on its desugared form, `effc_ir::term`, and share the rest of this folder.
+
+pub mod consumer;
+mod drive;
+mod items;
+mod obstacle;
+mod termination;
+mod totality;
