@@ -31,11 +31,13 @@ mod diagnostic;
 mod embed;
 mod explain;
 mod pipeline;
+mod replace;
 mod source;
 mod system;
+mod timer;
 
 pub use diagnostic::Diagnostic;
-pub use embed::{Error, Host, Module, Value};
+pub use embed::*;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/embedding.md")]

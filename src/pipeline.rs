@@ -33,6 +33,7 @@ pub struct Pipeline {
     pub print_after: Option<&'static str>,
     /// Have the checker look for warnings.
     pub warn: bool,
+    pub is_interruptible: bool,
     pub timings: Vec<(&'static str, Duration)>,
 }
 
@@ -45,7 +46,14 @@ pub struct Built {
 impl Pipeline {
     pub fn new() -> Pipeline {
         let verify = std::env::var_os("EFFC_VERIFY").is_some_and(|value| !value.is_empty() && value != "0");
-        Pipeline { verify, skip: Vec::new(), print_after: None, warn: false, timings: Vec::new() }
+        Pipeline {
+            verify,
+            skip: Vec::new(),
+            print_after: None,
+            warn: false,
+            is_interruptible: false,
+            timings: Vec::new(),
+        }
     }
 
     pub fn elapsed(&self) -> Duration {
@@ -79,7 +87,7 @@ impl Pipeline {
     }
 
     pub fn backend_options(&self, stats: bool) -> backend::Options {
-        backend::Options { stats, check: self.verify }
+        backend::Options { stats, check: self.verify, interruptible: self.is_interruptible }
     }
 
     pub fn fuse(&self, program: &mut Program, fuse: bool, exports: &[FnId]) -> Result<Fused, Diagnostics> {

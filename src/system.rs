@@ -1,5 +1,6 @@
 //! The real system: what the operations of `Console` and `Files` do on it, and how much memory it has.
 
+use crate::replace::{Content, replace};
 use crate::source::cause;
 use std::fs::File;
 use std::io::{self, BufRead, Read};
@@ -49,5 +50,5 @@ pub fn read_file(path: &str) -> Result<String, String> {
 }
 
 pub fn write_file(path: &str, text: &str) -> Result<(), String> {
-    std::fs::write(path, text).map_err(|error| cause(&error))
+    replace(path.as_ref(), text.as_bytes(), Content::Text).map_err(|error| cause(&error))
 }

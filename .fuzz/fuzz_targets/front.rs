@@ -60,7 +60,7 @@ fn run(program: &Program) {
         Type::Str => Wire::Str("text".to_owned()),
         _ => Wire::Int(1),
     });
-    let limits = Limits { stack: 1 << 20, memory: 1 << 20, steps: 5_000 };
+    let limits = Limits { stack: 1 << 20, memory: 1 << 20, steps: 5_000, deadline: None };
     if let Err(Error::Failed(message)) = run_main(program, main, args.collect(), &mut String::new(), limits) {
         assert!(message.contains("fuzz.eir:") || message.contains("std."), "{message}");
     }

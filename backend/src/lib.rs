@@ -3,7 +3,7 @@
 #![allow(unsafe_code)]
 
 #[cfg(not(all(unix, any(target_arch = "x86_64", target_arch = "aarch64"))))]
-compile_error!("effc runs on Unix, on x86-64 or aarch64");
+compile_error!("effc needs the calls of POSIX, and x86-64 or aarch64");
 
 mod codegen;
 mod data;
@@ -16,9 +16,12 @@ mod target;
 mod tests;
 
 pub use module::Module;
+pub use runtime::bell::Bell;
+pub use runtime::over_limit;
+pub use runtime::queue::{Cursor, Item, Queue};
+pub use runtime::run::{Event, Exchange, Run};
 pub use target::Target;
 
-use effc_ir::host::Wire;
 use effc_ir::machine::Program;
 use std::fmt;
 
@@ -26,8 +29,10 @@ use std::fmt;
 pub struct Options {
     /// Counts allocations.
     pub stats: bool,
-    /// Counts them too, and fails the run at any use of a freed cell.
+    /// Counts them too, and fails the run at any use of a freed cell. Cranelift verifies what it is given.
     pub check: bool,
+    /// Loops look for the run's [`Bell`].
+    pub interruptible: bool,
 }
 
 /// Why there is no native code.
@@ -35,7 +40,7 @@ pub struct Options {
 pub struct Error(String);
 
 /// In bytes. Neither is used before it is needed.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     pub stack: usize,
     pub memory: usize,
@@ -46,17 +51,22 @@ pub enum Status {
     Done,
     Failed(String),
     Stopped,
+    Interrupted,
 }
 
 #[derive(Clone, Debug)]
 pub struct Outcome {
     pub status: Status,
-    /// What was sent since the last call of the host.
-    pub sent: Vec<Wire>,
     /// 0 unless the module counts them, as is `live_at_exit`.
     pub allocations: u64,
     /// The cells that a finished run did not free. One that ends early frees all at once.
     pub live_at_exit: u64,
+}
+
+impl From<Status> for Outcome {
+    fn from(status: Status) -> Outcome {
+        Outcome { status, allocations: 0, live_at_exit: 0 }
+    }
 }
 
 impl Default for Limits {
@@ -78,6 +88,12 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// Makes a write past the limit on a file's size an error, which would otherwise end the process.
+pub fn survive_file_size_limit() {
+    // SAFETY: ignoring a signal installs no code.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+}
 
 pub fn compile(program: &Program, options: Options) -> Result<Module, Error> {
     let generator = codegen::Generator::new(program, options, Target::Host)?;

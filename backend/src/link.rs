@@ -20,6 +20,7 @@ pub struct Image {
     pub data: Data,
     /// The sum of all frames: more than any chain of calls without a recursion can use.
     pub unchecked_stack: u64,
+    pub largest_frame: u64,
     pub is_counting: bool,
     pub is_checking: bool,
     pub features: Vec<String>,
@@ -38,6 +39,7 @@ pub fn link(generator: Generator, objects: Vec<Object>) -> Result<Image, Error> 
         image.names.push(generator.name(index));
         image.code.extend(&object.code);
         image.unchecked_stack += u64::from(object.frame_bytes);
+        image.largest_frame = image.largest_frame.max(object.frame_bytes.into());
     }
     for (object, &start) in objects.iter().zip(&image.starts) {
         for call in &object.calls {

@@ -20,11 +20,11 @@ pub enum Effort {
 }
 
 impl Target {
-    pub(crate) fn isa(self, effort: Effort) -> Result<OwnedTargetIsa, Error> {
+    pub(crate) fn isa(self, effort: Effort, verify: bool) -> Result<OwnedTargetIsa, Error> {
         let mut flags = settings::builder();
         for (name, value) in [
             ("opt_level", if effort == Effort::Full { "speed" } else { "none" }),
-            ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
+            ("enable_verifier", if verify { "true" } else { "false" }),
             ("enable_pinned_reg", "true"),
             // Tail calls need it on x86-64.
             ("preserve_frame_pointers", "true"),

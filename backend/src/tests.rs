@@ -29,7 +29,12 @@ fn run(mut host: Answer, steps: impl FnOnce(Operand, Kind, Var) -> Vec<Step>) ->
     entry.end = End::Return(Default::default());
     program.entries.push(program.functions.push(function));
     program.verify().unwrap();
-    compile(&program, Options { stats: true, check: true }).unwrap().run(0, Vec::new(), &mut host, Limits::default())
+    compile(&program, Options { check: true, ..Options::default() }).unwrap().run(
+        0,
+        Vec::new(),
+        &mut host,
+        Limits::default(),
+    )
 }
 
 const SILENT: Answer = Answer(|| Ok(Vec::new()));
@@ -79,4 +84,14 @@ fn a_value_of_the_wrong_type_fails_the_run() {
 #[should_panic(expected = "from the host")]
 fn a_panic_of_the_host_goes_on_after_the_run() {
     run(Answer(|| panic!("from the host")), |_, _, _| vec![call_host()]);
+}
+
+#[test]
+fn the_checking_mode_switches_the_verifier_on() {
+    let program = Program::default();
+    for check in [false, true] {
+        let options = Options { check, ..Options::default() };
+        let generator = crate::codegen::Generator::new(&program, options, crate::Target::Host).unwrap();
+        assert_eq!(generator.full.flags().enable_verifier(), check);
+    }
 }

@@ -14,6 +14,7 @@ pub fn compile(flags: &Compile, style: Style) -> Outcome {
     let mut pipeline = Pipeline::new();
     (pipeline.skip, pipeline.print_after) = (flags.skip.clone(), flags.print_after);
     pipeline.warn = true;
+    pipeline.is_interruptible = flags.limits.time_limit.is_some();
     let (program, main) = load(&mut pipeline, &read(&flags.file)?)?;
     warn(&program, style);
     // The process ends with this command, which frees the compiler's data faster than dropping it would.
@@ -28,9 +29,8 @@ pub fn compile(flags: &Compile, style: Style) -> Outcome {
     }
     let built = ManuallyDrop::new(pipeline.build(fused, &program, false)?);
     let Some(path) = &flags.output else { return print(report(&pipeline, &built, flags.time_passes)) };
-    let files = program.sources.files.values().filter(|file| !file.is_standard);
-    refuse_to_overwrite_source(path, &files.map(|file| file.name.as_str()).collect::<Vec<_>>())?;
-    executable::write(&built.module, &Signature::of(&program, main), flags.limits.native(), path)
+    refuse_to_overwrite_source(path, &program)?;
+    executable::write(&built.module, &Signature::of(&program, main), flags.limits, path)
 }
 
 fn emit(pipeline: &mut Pipeline, program: &mut Program, stage: Stage, fuse: bool) -> Outcome<String> {

@@ -1,20 +1,26 @@
 //! The host of a `main`: it handles `Console` and `Files`, for native code and for the interpreter.
 
+use super::options::Style;
 use super::signature::Signature;
+use super::time_limit::{Counted, TimeLimit, Waits};
 use super::{Failure, Outcome};
 use crate::system;
+use crate::timer::Alarm;
 use effc_backend::{Limits, Module, Status};
 use effc_ir::host::{Host, Stop, Wire};
 use effc_ir::interpret;
 use effc_ir::typed::{FnId, Program};
 use std::io::{self, BufReader, BufWriter, IsTerminal, Read, StdinLock, StdoutLock, Write};
+use std::time::{Duration, Instant};
 
 const BUFFER_BYTES: usize = 32 << 10;
 
 pub struct Console<'a, R, W: Write> {
     signature: &'a Signature,
-    input: BufReader<R>,
-    output: BufWriter<W>,
+    input: BufReader<Counted<R>>,
+    output: BufWriter<Counted<W>>,
+    waits: Waits,
+    time_limit: Option<TimeLimit>,
     /// Someone is watching, so nothing waits in the buffer.
     is_watched: bool,
     /// Why the run was stopped.
@@ -37,20 +43,54 @@ impl<'a> Console<'a, StdinLock<'static>, StdoutLock<'static>> {
 
 impl<'a, R: Read, W: Write> Console<'a, R, W> {
     pub fn new(signature: &'a Signature, input: R, output: W) -> Self {
-        let (input, output) =
-            (BufReader::with_capacity(BUFFER_BYTES, input), BufWriter::with_capacity(BUFFER_BYTES, output));
-        Console { signature, input, output, is_watched: false, failure: None }
+        let waits = Waits::default();
+        let input = BufReader::with_capacity(BUFFER_BYTES, Counted(input, waits.clone()));
+        let output = BufWriter::with_capacity(BUFFER_BYTES, Counted(output, waits.clone()));
+        Console { signature, input, output, waits, time_limit: None, is_watched: false, failure: None }
     }
 
-    pub fn run(mut self, module: &Module, args: Vec<Wire>, limits: Limits) -> (Outcome, Counts) {
-        let outcome = module.run(0, args, &mut self, limits);
-        let counts = Counts { allocations: outcome.allocations, live_at_exit: outcome.live_at_exit };
-        (self.finish(if let Status::Failed(message) = outcome.status { Some(message) } else { None }), counts)
+    /// Native code must be interruptible for it.
+    pub fn within(self, time: Option<Duration>, style: Style) -> Self {
+        Console { time_limit: time.map(|time| TimeLimit { time, style }), ..self }
     }
 
-    pub fn interpret(mut self, program: &Program, main: FnId, args: Vec<Wire>, limits: interpret::Limits) -> Outcome {
-        let outcome = interpret::run_main(program, main, args, &mut self, limits);
-        self.finish(outcome.err().map(|error| error.to_string()))
+    pub fn run(self, module: &Module, args: Vec<Wire>, limits: Limits) -> (Outcome, Counts) {
+        let mut counts = Counts::default();
+        let outcome = self.supervise(|console, deadline| {
+            let mut run = match module.start(0, limits) {
+                Ok(run) => run,
+                Err(status) => return Ok(status),
+            };
+            run.exchange().received.extend(&args);
+            let _alarm = deadline.map(|deadline| Alarm::set(deadline, run.bell().clone())).transpose()?;
+            let outcome = run.finish(console);
+            counts = Counts { allocations: outcome.allocations, live_at_exit: outcome.live_at_exit };
+            Ok(outcome.status)
+        });
+        (outcome, counts)
+    }
+
+    pub fn interpret(self, program: &Program, main: FnId, args: Vec<Wire>, limits: interpret::Limits) -> Outcome {
+        self.supervise(|console, deadline| {
+            Ok(match interpret::run_main(program, main, args, console, interpret::Limits { deadline, ..limits }) {
+                Ok(()) => Status::Done,
+                Err(interpret::Error::OutOfTime) => Status::Interrupted,
+                Err(error) => Status::Failed(error.to_string()),
+            })
+        })
+    }
+
+    /// `run` is to stop at the deadline, and fails only if it cannot keep time.
+    fn supervise(mut self, run: impl FnOnce(&mut Self, Option<Instant>) -> io::Result<Status>) -> Outcome {
+        let untimed = |error| Failure::Failed(format!("cannot keep the time limit: {error}"));
+        let limit = self.time_limit;
+        let _watchdog = limit.map(|limit| limit.watch(self.waits.clone())).transpose().map_err(untimed)?;
+        let status = run(&mut self, limit.map(|limit| Instant::now() + limit.time)).map_err(untimed)?;
+        self.finish(match status {
+            Status::Failed(message) => Some(message),
+            Status::Interrupted => limit.map(TimeLimit::message),
+            Status::Done | Status::Stopped => None,
+        })
     }
 
     /// What was printed comes out before any error does.
@@ -79,7 +119,13 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
         let (index, field) = match (name, sent) {
             (Some("read_line"), []) => self.read_line()?.map_or((0, None), |line| (1, Some(line))),
             (Some("read_file"), [Wire::Str(path)]) => {
-                system::read_file(path).map_or_else(|cause| (1, Some(cause)), |text| (0, Some(text)))
+                // It may be a pipe, at which the watchdog would end the process.
+                if self.time_limit.is_some() {
+                    self.output.flush().map_err(Failure::output)?;
+                }
+                self.waits
+                    .during(|| system::read_file(path))
+                    .map_or_else(|cause| (1, Some(cause)), |text| (0, Some(text)))
             }
             (Some("write_file"), [Wire::Str(path), Wire::Str(text)]) => {
                 system::write_file(path, text).map_or_else(|cause| (1, Some(cause)), |()| (0, None))

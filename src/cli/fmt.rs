@@ -1,7 +1,8 @@
 //! `effc fmt`
 
 use super::options::{Fmt, Style};
-use super::{Failure, Outcome, print, read};
+use super::{Failure, Outcome, print, read, write};
+use crate::replace::Content;
 use std::path::Path;
 
 /// A file that cannot be formatted does not keep the others from it.
@@ -21,6 +22,6 @@ fn format_file(file: &Path, only_check: bool) -> Outcome {
     } else if only_check {
         print(format!("{}\n", source.name)).and(Err(Failure::Exit(1)))
     } else {
-        std::fs::write(file, formatted).map_err(|error| Failure::file("write", file, &error))
+        write(file, formatted.as_bytes(), Content::Text)
     }
 }

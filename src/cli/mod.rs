@@ -10,16 +10,18 @@ mod options;
 mod passes;
 mod run;
 mod signature;
+mod time_limit;
 
 use crate::pipeline::{Pipeline, on_large_stack};
+use crate::replace::{Content, replace};
 use crate::source::{Folder, Source};
 use clap::{CommandFactory, Parser};
 use effc_ir::diagnostic::{Diagnostic, Diagnostics};
 use effc_ir::typed::{FnId, Program};
 use failure::Failure;
 use options::{Command, Options, Style};
-use std::fs::canonicalize;
 use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::exit;
 use std::time::Duration;
@@ -28,6 +30,7 @@ type Outcome<T = ()> = Result<T, Failure>;
 
 /// Runs the command line, or the program that this executable carries.
 pub fn main() -> ! {
+    effc_backend::survive_file_size_limit();
     if let Some(outcome) = executable::run_if_embedded() {
         finish(outcome, Style::default());
     }
@@ -46,7 +49,7 @@ fn dispatch(options: &Options) -> Outcome {
         Command::Compile(flags) => compile::compile(flags, options.style),
         Command::Check { file } => check(&read(file)?, options.style),
         Command::Explain { file } => explain(&read(file)?),
-        Command::Bench(flags) => bench::bench(flags),
+        Command::Bench(flags) => bench::bench(flags, options.style),
         Command::Fmt(flags) => fmt::fmt(flags, options.style),
         Command::Passes { json } => passes::list(*json),
         Command::Completions { shell } => {
@@ -79,6 +82,10 @@ fn read(file: &Path) -> Outcome<Source> {
     source.map_err(|error| Failure::file("read", file, &error))
 }
 
+fn write(file: &Path, bytes: &[u8], content: Content) -> Outcome {
+    replace(file, bytes, content).map_err(|error| Failure::file("write", file, &error))
+}
+
 /// The checked program and its `main`.
 fn load(pipeline: &mut Pipeline, source: &Source) -> Outcome<(Program, FnId)> {
     let program = pipeline.check(source, &mut Folder)?;
@@ -94,10 +101,12 @@ fn no_main(program: Program) -> Failure {
 }
 
 /// A slip in the order of arguments must not cost a program.
-fn refuse_to_overwrite_source(output: &Path, sources: &[&str]) -> Outcome {
-    let Ok(target) = canonicalize(output) else { return Ok(()) };
-    let is_source = |name: &&str| canonicalize(name).is_ok_and(|source| source == target);
-    if output.extension().is_some_and(|it| it == "eir") || sources.iter().any(is_source) {
+fn refuse_to_overwrite_source(output: &Path, program: &Program) -> Outcome {
+    let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+    let Some(target) = identity(output) else { return Ok(()) };
+    let mut sources = program.sources.files.values().filter(|file| !file.is_standard);
+    if output.extension().is_some_and(|it| it == "eir") || sources.any(|it| identity(it.name.as_ref()) == Some(target))
+    {
         return Err(Failure::Usage(format!("the output would overwrite the program `{}`", output.display())));
     }
     Ok(())

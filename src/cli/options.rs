@@ -5,6 +5,7 @@ use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum, ValueHint};
 use effc_backend::Limits;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Duration;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -192,6 +193,9 @@ pub struct LimitFlags {
     /// The most heap that the program may use, such as 8G
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory_limit: Option<usize>,
+    /// The longest that the program may run, such as 500ms, 10s or 2m
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    pub time_limit: Option<Duration>,
 }
 
 impl LimitFlags {
@@ -213,4 +217,21 @@ fn size(text: &str) -> Result<usize, String> {
     let bytes = digits.parse::<usize>().ok().zip(shift).and_then(|(count, shift)| count.checked_mul(1 << shift));
     let fits = |bytes: &usize| (1..=1 << 44).contains(bytes);
     bytes.filter(fits).ok_or_else(|| "expected a size from 1 to 16384G, such as 65536, 512K, 64M or 8G".to_owned())
+}
+
+fn time(text: &str) -> Result<Duration, String> {
+    const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let seconds = match unit {
+        "ms" => Some(0.001),
+        "" | "s" => Some(1.0),
+        "m" | "min" => Some(60.0),
+        "h" => Some(3600.0),
+        _ => None,
+    };
+    let seconds = number.parse::<f64>().ok().zip(seconds).map(|(count, seconds)| count * seconds);
+    let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let fits = |time: &Duration| !time.is_zero() && *time <= YEAR;
+    time.filter(fits)
+        .ok_or_else(|| "expected a time above 0 and up to a year, such as 500ms, 2.5s, 10m or 1h".to_owned())
 }

@@ -20,6 +20,7 @@ pub fn run(flags: &Run, style: Style) -> Outcome {
     let start = Instant::now();
     let mut pipeline = Pipeline::new();
     pipeline.skip = flags.skip.clone();
+    pipeline.is_interruptible = flags.limits.time_limit.is_some();
     let (program, main) = load(&mut pipeline, &read(Path::new(&flags.program[0]))?)?;
     // The process ends with this command, which frees the compiler's data faster than dropping it would.
     let mut program = ManuallyDrop::new(program);
@@ -33,7 +34,7 @@ pub fn run(flags: &Run, style: Style) -> Outcome {
     });
 
     let compiled = Instant::now();
-    let console = Console::standard(&signature);
+    let console = Console::standard(&signature).within(flags.limits.time_limit, style);
     let (outcome, counts) = match &*built {
         Some(built) => console.run(&built.module, args, flags.limits.native()),
         None => (console.interpret(&program, main, args, interpreter_limits(flags)), Counts::default()),
@@ -62,7 +63,7 @@ fn interpreter_limits(flags: &Run) -> interpret::Limits {
     let is_granted = |&bytes: &usize| system::grants(bytes.saturating_add(bytes / 3 + ALLOCATOR_SLACK));
     let mut sizes = successors(Some(stack.saturating_add(memory)), |&bytes| (bytes > LEAST).then_some(bytes / 8 * 7));
     let both = sizes.find(is_granted).unwrap_or(LEAST.min(stack.saturating_add(memory)));
-    interpret::Limits { stack: both / 2, memory: both / 2, steps: u64::MAX }
+    interpret::Limits { stack: both / 2, memory: both / 2, ..Default::default() }
 }
 
 /// The interpreter fuses none of the `handle`s that it is given.

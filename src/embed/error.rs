@@ -1,4 +1,4 @@
-use crate::Diagnostic;
+use crate::{Diagnostic, Interruption};
 use std::{fmt, io};
 
 pub(super) type Reason = Box<dyn std::error::Error + Send + Sync>;
@@ -16,8 +16,15 @@ pub enum Error {
     Mismatch(String),
     /// The program failed as it ran: it panicked, divided by zero, or ran out of stack or memory.
     Failed(String),
-    /// A closure of the [`Host`](crate::Host) stopped the program with this error.
+    /// A closure of the [`Host`](crate::Host) stopped the program with this error, or it is an [`Interruption`].
     Stopped(Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl Error {
+    /// Tells a call that a time limit or an [`Interrupter`](crate::Interrupter) has stopped.
+    pub fn interruption(&self) -> Option<Interruption> {
+        if let Error::Stopped(reason) = self { reason.downcast_ref().copied() } else { None }
+    }
 }
 
 impl fmt::Display for Error {

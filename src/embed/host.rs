@@ -1,23 +1,24 @@
+use super::call::Call;
+use super::closures::{Closures, TypedClosure};
 use super::error::Reason;
-use super::interface::Interface;
-use super::marshal::Generics;
-use super::{Error, Value};
+use super::limits::{Limits, limit_methods};
+use super::marshal::{Fits, Read, Reader};
+use super::ty::Signature;
+use super::{Error, Module, ToEir, Value};
 use crate::system;
-use effc_backend::Limits;
-use effc_ir::host::{Stop, Wire};
-use effc_ir::typed::{OpId, Type};
-use std::collections::HashMap;
+use effc_backend::Queue;
 use std::fmt;
 use std::io::{self, Write};
 
-type Closure<'a> = Box<dyn FnMut(&[Value]) -> Result<Value, Reason> + 'a>;
+/// It reads an operation's arguments, and writes its result.
+type Closure<'a> = dyn FnMut(&Signature, &mut Reader, &mut Queue) -> Result<(), Error> + 'a;
 
 /// The Rust side of a call: a closure for each operation that the function leaves unhandled, and the call's limits.
 ///
 /// A new host handles nothing, so a program can reach only what you give it.
 #[derive(Default)]
 pub struct Host<'a> {
-    closures: HashMap<String, Closure<'a>>,
+    closures: Closures<Closure<'a>>,
     pub(super) limits: Limits,
 }
 
@@ -48,9 +49,40 @@ impl<'a> Host<'a> {
     pub fn on(
         mut self,
         operation: &str,
-        closure: impl FnMut(&[Value]) -> Result<Value, Box<dyn std::error::Error + Send + Sync>> + 'a,
+        mut closure: impl FnMut(&[Value]) -> Result<Value, Box<dyn std::error::Error + Send + Sync>> + 'a,
     ) -> Self {
-        self.closures.insert(operation.to_owned(), Box::new(closure));
+        let mut args = Vec::new();
+        let perform = move |op: &Signature, reader: &mut Reader, queue: &mut Queue| {
+            args.clear();
+            for index in 0..op.params.parts().len() {
+                args.push(Value::read(op.params.part(index), reader)?);
+            }
+            let result = closure(&args);
+            args.clear();
+            op.answer(&result.map_err(Error::Stopped)?, queue)
+        };
+        self.closures.insert(operation, |_| Ok(()), Box::new(perform));
+        self
+    }
+
+    /// As [`Host::on`], for a closure of up to eight parameters with written types, each [`FromEir`](crate::FromEir)
+    /// or `&str`. They are checked against the operation when it is first performed.
+    ///
+    /// ```
+    /// use effc::{Host, Module};
+    ///
+    /// let source = r#"effect Parse { op parse(text: Str, base: Int) -> Int }
+    ///                 fn f() -> Int ! <Parse> { parse("ff", 16) }"#;
+    /// let parse = |text: &str, base: i64| Ok(i64::from_str_radix(text, base.try_into()?)?);
+    /// let mut host = Host::new().on_typed("parse", parse);
+    /// assert_eq!(Module::compile("a.eir", source, &["f"])?.call("f", &[], &mut host)?, 255.into());
+    /// # Ok::<(), effc::Error>(())
+    /// ```
+    pub fn on_typed<P: Fits, R: ToEir>(mut self, operation: &str, mut closure: impl TypedClosure<P, R> + 'a) -> Self {
+        let perform = move |op: &Signature, reader: &mut Reader, queue: &mut Queue| {
+            op.answer(&closure.apply(op.params, reader)?, queue)
+        };
+        self.closures.insert(operation, Signature::check_closure::<P, R>, Box::new(perform));
         self
     }
 
@@ -68,22 +100,31 @@ impl<'a> Host<'a> {
             .on("write_file", |args| Ok(system::write_file(text(args, 0)?, text(args, 1)?).into()))
     }
 
-    /// Fails a call that needs more than this many bytes of stack.
-    pub fn stack_limit(mut self, bytes: usize) -> Self {
-        self.limits.stack = bytes;
-        self
+    limit_methods!();
+
+    /// Tells whether there was a closure for the operation.
+    #[inline]
+    pub(super) fn perform(&mut self, call: &mut Call, module: &Module, op: usize) -> Result<bool, Error> {
+        let signature = module.interface.operation(op);
+        let Some(closure) = self.closures.get(module.code().id(), op, &signature)? else { return Ok(false) };
+        let (mut reader, queue) = call.reader();
+        closure(&signature, &mut reader, queue).map(|()| true)
     }
 
-    /// Fails a call that needs more than this many bytes of heap.
-    pub fn memory_limit(mut self, bytes: usize) -> Self {
-        self.limits.memory = bytes;
-        self
+    #[inline]
+    pub(super) fn finish<R: Read>(&mut self, call: &mut Call, module: &Module) -> Result<R, Error> {
+        while let Some(op) = call.advance(module)? {
+            if !self.perform(call, module, op)? {
+                return Err(module.interface.operation(op).has_no_closure());
+            }
+        }
+        call.result(module)
     }
 }
 
 impl fmt::Debug for Host<'_> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.debug_struct("Host").field("operations", &self.closures.keys()).finish_non_exhaustive()
+        out.debug_struct("Host").field("operations", &self.closures).finish_non_exhaustive()
     }
 }
 
@@ -91,47 +132,5 @@ fn text(args: &[Value], index: usize) -> Result<&str, Reason> {
     match args.get(index) {
         Some(Value::Str(text)) => Ok(text),
         _ => Err("the program's operation of this name is not the standard one".into()),
-    }
-}
-
-/// A host, as the back end sees it during one call.
-pub(super) struct Bridge<'b, 'a> {
-    pub host: &'b mut Host<'a>,
-    pub interface: &'b Interface,
-    /// Why the run was stopped.
-    pub error: Option<Error>,
-}
-
-impl Bridge<'_, '_> {
-    /// Gives the queue that holds the operation's result.
-    fn perform(&mut self, name: &str, args: &[Value], result: &Type, generics: Generics) -> Result<Vec<Wire>, Error> {
-        let missing = || Error::Mismatch(format!("the host has no closure for the operation `{name}`"));
-        let value = self.host.closures.get_mut(name).ok_or_else(missing)?(args).map_err(Error::Stopped)?;
-        let mut queue = Vec::new();
-        match self.interface.write(&value, result, generics, &mut queue) {
-            Ok(()) => Ok(queue),
-            Err(why) => Err(Error::Mismatch(format!("the result of the operation `{name}`: {why}"))),
-        }
-    }
-
-    fn stop(&mut self, error: Error) -> Stop {
-        self.error = Some(error);
-        Stop
-    }
-}
-
-impl effc_ir::host::Host for Bridge<'_, '_> {
-    fn print(&mut self, text: &str) -> Result<(), Stop> {
-        let outcome = self.perform("print", &[text.into()], &Type::Tuple([].into()), Generics::default());
-        outcome.map(drop).map_err(|error| self.stop(error))
-    }
-
-    fn call(&mut self, op: usize, sent: Vec<Wire>) -> Result<Vec<Wire>, Stop> {
-        let interface = self.interface;
-        let op = &interface.ops[OpId::from_u32(op as u32)];
-        let generics = Generics::of_effect(&interface.effects[&op.effect]);
-        let result = op.result.as_ref().unwrap_or(&Type::Never);
-        let args = interface.read_all(&op.values, generics, &mut sent.into_iter());
-        args.and_then(|args| self.perform(&op.name, &args, result, generics)).map_err(|error| self.stop(error))
     }
 }

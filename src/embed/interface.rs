@@ -1,24 +1,32 @@
 //! What the host sees of a program: the signatures of its entries, and the declarations that they mention.
 
 use super::Error;
-use cranelift_entity::PrimaryMap;
-use effc_ir::typed::{CtorDecl, CtorId, EffectId, FnId, Function, OpDecl, OpId, Program, Type, TypeDecl, TypeId};
+use super::ty::{Scope, Signature};
+use cranelift_entity::{EntityRef, PrimaryMap};
+use effc_ir::typed::{CtorDecl, CtorId, EffectId, FnId, Function, Program, Type, TypeDecl, TypeId};
 use std::collections::{HashMap, HashSet};
 
-pub struct Entry {
-    pub name: String,
-    pub params: Vec<Type>,
-    pub result: Type,
+/// An entry, or an operation that the host handles.
+#[derive(Clone)]
+struct Declared {
+    name: String,
+    /// What the type variables of an operation's effect stand for.
+    generics: Vec<Type>,
+    params: Type,
+    result: Type,
 }
 
 pub struct Interface {
-    pub entries: Vec<Entry>,
+    /// In the order of their names.
+    entries: Vec<Declared>,
+    /// By the index that generated code gives.
+    operations: Vec<Option<Declared>>,
     /// The type arguments of each effect that the host handles.
-    pub effects: HashMap<EffectId, Vec<Type>>,
+    effects: HashMap<EffectId, Vec<Type>>,
     pub types: PrimaryMap<TypeId, TypeDecl>,
     pub ctors: PrimaryMap<CtorId, CtorDecl>,
-    pub ops: PrimaryMap<OpId, OpDecl>,
     pub list: TypeId,
+    pub print: usize,
 }
 
 impl Interface {
@@ -26,11 +34,12 @@ impl Interface {
     pub fn new(program: &Program, names: &[&str]) -> Result<(Interface, Vec<FnId>), Error> {
         let mut interface = Interface {
             entries: Vec::new(),
+            operations: vec![None; program.ops.len()],
             effects: HashMap::new(),
             types: program.types.clone(),
             ctors: program.ctors.clone(),
-            ops: program.ops.clone(),
             list: program.prelude.list,
+            print: program.prelude.print.index(),
         };
         let mut own = HashMap::new();
         for (id, function) in &program.functions {
@@ -48,7 +57,36 @@ impl Interface {
             interface.add(program, &program.functions[id]).map_err(refuse)?;
             ids.push(id);
         }
+        interface.entries.sort_by(|a, b| a.name.cmp(&b.name));
+        ids.sort_by_key(|&id| &program.functions[id].name);
         Ok((interface, ids))
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().map(|entry| entry.name.as_str())
+    }
+
+    /// The index of an entry.
+    #[inline]
+    pub fn find(&self, name: &str) -> Result<usize, Error> {
+        let missing = |_| Error::Mismatch(format!("`{name}` is not one of the functions that were compiled"));
+        self.entries.binary_search_by(|entry| entry.name.as_str().cmp(name)).map_err(missing)
+    }
+
+    #[inline]
+    pub fn entry(&self, index: usize) -> Signature<'_> {
+        self.signature(&self.entries[index])
+    }
+
+    #[inline]
+    pub fn operation(&self, index: usize) -> Signature<'_> {
+        self.signature(self.operations[index].as_ref().expect("only an operation of an entry's row reaches the host"))
+    }
+
+    #[inline]
+    fn signature<'a>(&'a self, Declared { name, generics, params, result }: &'a Declared) -> Signature<'a> {
+        let scope = Scope::new(self, generics);
+        Signature { name, params: scope.of(params), result: scope.of(result) }
     }
 
     fn add(&mut self, program: &Program, function: &Function) -> Result<(), String> {
@@ -61,16 +99,19 @@ impl Interface {
             if *self.effects.entry(label.effect).or_insert_with(|| label.args.clone()) != label.args {
                 return Err(format!("the host would handle `{}` at two different types", effect.name));
             }
-            for op in effect.ops.iter().map(|&op| &program.ops[op]) {
+            for (id, op) in effect.ops.iter().map(|&id| (id, &program.ops[id])) {
                 let Some(result) = &op.result else {
                     return Err(format!("`{}` is a scoped operation, which only an EIR handler can handle", op.name));
                 };
                 if self.hold_function(op.values.iter().chain([result]).chain(&label.args), &mut HashSet::new()) {
                     return Err(format!("the operation `{}` takes or gives a function", op.name));
                 }
+                let (name, generics, params) = (op.name.clone(), label.args.clone(), Type::Tuple(op.values[..].into()));
+                self.operations[id.index()] = Some(Declared { name, generics, params, result: result.clone() });
             }
         }
-        self.entries.push(Entry { name: function.name.clone(), params, result: function.result.clone() });
+        let (name, result) = (function.name.clone(), function.result.clone());
+        self.entries.push(Declared { name, generics: Vec::new(), params: Type::Tuple(params.into()), result });
         Ok(())
     }
 

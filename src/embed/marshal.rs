@@ -3,131 +3,162 @@
 //! A tuple is its fields, a list or array is its length and then its items, and any other value is the index of its
 //! constructor and then its fields.
 
-use super::interface::Interface;
+use super::ty::{Scope, Ty};
 use super::{Error, Value};
-use effc_ir::host::Wire;
-use effc_ir::typed::Type;
+use effc_backend::{Cursor, Exchange, Item, Queue, over_limit};
+use effc_ir::typed::{CtorDecl, Type};
 
-/// Building, printing and dropping a `Value` recur, on a stack whose size is the caller's choice.
-const MAX_DEPTH: usize = 500;
+/// What an allocator keeps beside each block.
+const BLOCK_OVERHEAD: usize = 16;
 
-/// What the type variables of a declaration stand for, and what those types' own variables do.
-#[derive(Clone, Copy, Default)]
-pub struct Generics<'a> {
-    args: &'a [Type],
-    outer: Option<&'a Generics<'a>>,
-    depth: usize,
+/// A Rust type that stands for some EIR types.
+pub trait Fits {
+    /// Reading and writing may take it for granted.
+    fn fits(ty: Ty) -> bool
+    where
+        Self: Sized;
 }
 
-impl<'a> Generics<'a> {
-    pub fn of_effect(args: &'a [Type]) -> Generics<'a> {
-        Generics { args, ..Generics::default() }
-    }
-
-    fn inside(&'a self, args: &'a [Type]) -> Result<Generics<'a>, Error> {
-        if self.depth == MAX_DEPTH {
-            return Err(Error::Mismatch(format!("a value nests deeper than the limit of {MAX_DEPTH}")));
-        }
-        Ok(Generics { args, outer: Some(self), depth: self.depth + 1 })
-    }
-
-    /// The variables of an entry's own signature are `Int`.
-    fn resolve(mut self, mut ty: &'a Type) -> (&'a Type, Generics<'a>) {
-        while let Type::Param(index) = ty {
-            ty = self.args.get(*index as usize).unwrap_or(&Type::Int);
-            self = Generics { depth: self.depth, ..self.outer.copied().unwrap_or_default() };
-        }
-        (ty, self)
-    }
+pub trait Write: Fits {
+    fn write(&self, ty: Ty, queue: &mut Queue) -> Result<(), Error>;
 }
 
-impl Interface {
-    fn item_type<'a>(&self, ty: &'a Type) -> Option<&'a Type> {
-        match ty {
-            Type::Array(item) => Some(item),
-            Type::Named(id, args) if *id == self.list => args.first(),
-            _ => None,
-        }
+pub trait Read: Fits + Sized {
+    fn read(ty: Ty, reader: &mut Reader) -> Result<Self, Error>;
+}
+
+/// Reads what a program has sent, and counts each copy against the call's limit before it is made.
+pub struct Reader<'q> {
+    queue: &'q Queue,
+    cursor: Cursor,
+    room: usize,
+    limit: usize,
+}
+
+#[cold]
+fn garbled() -> Error {
+    Error::Failed("internal error: the program sent a value of the wrong type".to_owned())
+}
+
+impl<'q> Reader<'q> {
+    /// Also gives the queue for the answer.
+    #[inline]
+    pub(super) fn new(Exchange { sent, received, room, limit }: Exchange<'q>) -> (Reader<'q>, &'q mut Queue) {
+        (Reader { queue: sent, cursor: Cursor::default(), room, limit }, received)
     }
 
-    pub fn write(&self, value: &Value, ty: &Type, generics: Generics, queue: &mut Vec<Wire>) -> Result<(), Error> {
-        let (ty, generics) = generics.resolve(ty);
-        match (value, ty, self.item_type(ty)) {
-            (Value::Int(number), Type::Int, _) => queue.push(Wire::Int(*number)),
-            (Value::Float(number), Type::Float, _) => queue.push(Wire::Float(*number)),
-            (Value::Bool(truth), Type::Bool, _) => queue.push(Wire::Int((*truth).into())),
-            (Value::Str(text), Type::Str, _) => queue.push(Wire::Str(text.clone())),
-            (Value::Tuple(fields), Type::Tuple(types), _) if fields.len() == types.len() => {
-                self.write_all(fields, types, generics, queue)?;
-            }
-            (Value::List(items), _, Some(item_type)) => {
-                queue.push(Wire::Int(items.len() as i64));
-                items.iter().try_for_each(|item| self.write(item, item_type, generics, queue))?;
-            }
-            (Value::Data(name, fields), Type::Named(id, args), None) => {
-                let mut ctors = self.types[*id].ctors.iter().map(|&ctor| &self.ctors[ctor]).zip(0..);
-                let found = ctors.find(|(ctor, _)| ctor.name == *name && ctor.fields.len() == fields.len());
-                let (ctor, index) = found.ok_or_else(|| value.is_not(&self.describe(ty)))?;
-                queue.push(Wire::Int(index));
-                self.write_all(fields, &ctor.fields, generics.inside(args)?, queue)?;
-            }
-            _ => return Err(value.is_not(&self.describe(ty))),
-        }
+    #[inline]
+    pub(super) fn int(&mut self) -> Result<i64, Error> {
+        if let Some(Item::Int(number)) = self.queue.next(&mut self.cursor) { Ok(number) } else { Err(garbled()) }
+    }
+
+    #[inline]
+    pub(super) fn float(&mut self) -> Result<f64, Error> {
+        if let Some(Item::Float(number)) = self.queue.next(&mut self.cursor) { Ok(number) } else { Err(garbled()) }
+    }
+
+    #[inline]
+    pub(super) fn str(&mut self) -> Result<&'q str, Error> {
+        if let Some(Item::Str(text)) = self.queue.next(&mut self.cursor) { Ok(text) } else { Err(garbled()) }
+    }
+
+    pub(super) fn ctor<'a>(&mut self, ty: Ty<'a>) -> Result<&'a CtorDecl, Error> {
+        let index = self.int()?;
+        ty.ctors().nth(index as usize).map(|(_, ctor)| ctor).ok_or_else(garbled)
+    }
+
+    #[inline]
+    pub(super) fn charge(&mut self, bytes: usize) -> Result<(), Error> {
+        let bytes = if bytes == 0 { 0 } else { bytes.saturating_add(BLOCK_OVERHEAD) };
+        self.room = self.room.checked_sub(bytes).ok_or_else(|| Error::Failed(over_limit(self.limit)))?;
         Ok(())
     }
 
-    fn write_all(
-        &self,
-        values: &[Value],
-        types: &[Type],
-        generics: Generics,
-        queue: &mut Vec<Wire>,
-    ) -> Result<(), Error> {
-        values.iter().zip(types).try_for_each(|(value, ty)| self.write(value, ty, generics, queue))
+    pub(super) fn copy(&mut self, text: &str) -> Result<String, Error> {
+        self.charge(text.len())?;
+        let mut copy = String::new();
+        copy.try_reserve_exact(text.len()).map_err(|_| refused())?;
+        Ok(copy + text)
     }
 
-    pub fn read(&self, ty: &Type, generics: Generics, queue: &mut dyn Iterator<Item = Wire>) -> Result<Value, Error> {
-        let (ty, generics) = generics.resolve(ty);
-        if let Type::Tuple(types) = ty {
-            return Ok(Value::Tuple(self.read_all(types.iter(), generics, queue)?));
+    pub(super) fn collect<T>(
+        &mut self,
+        length: usize,
+        mut read: impl FnMut(&mut Self, usize) -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
+        self.charge(length.saturating_mul(size_of::<T>()))?;
+        let mut items = Vec::new();
+        items.try_reserve_exact(length).map_err(|_| refused())?;
+        for index in 0..length {
+            items.push(read(self, index)?);
         }
-        let garbled = || Error::Failed(format!("internal error: the program did not send {}", self.describe(ty)));
-        Ok(match (queue.next().ok_or_else(garbled)?, ty, self.item_type(ty)) {
-            (Wire::Int(number), Type::Int, _) => Value::Int(number),
-            (Wire::Float(number), Type::Float, _) => Value::Float(number),
-            (Wire::Int(truth), Type::Bool, _) => Value::Bool(truth != 0),
-            (Wire::Str(text), Type::Str, _) => Value::Str(text),
-            (Wire::Int(length), _, Some(item_type)) => {
-                Value::List(self.read_all((0..length).map(|_| item_type), generics, queue)?)
-            }
-            (Wire::Int(index), Type::Named(id, args), None) => {
-                let ctor = &self.ctors[*self.types[*id].ctors.get(index as usize).ok_or_else(garbled)?];
-                Value::Data(ctor.name.clone(), self.read_all(&ctor.fields, generics.inside(args)?, queue)?)
-            }
-            _ => return Err(garbled()),
-        })
+        Ok(items)
     }
 
-    pub fn read_all<'a>(
-        &self,
-        types: impl IntoIterator<Item = &'a Type>,
-        generics: Generics,
-        queue: &mut dyn Iterator<Item = Wire>,
-    ) -> Result<Vec<Value>, Error> {
-        let mut values = Vec::new();
-        for ty in types {
-            values.push(self.read(ty, generics, queue)?);
-        }
-        Ok(values)
+    pub(super) fn values(&mut self, scope: Scope, types: &[Type]) -> Result<Vec<Value>, Error> {
+        self.collect(types.len(), |reader, index| Value::read(scope.of(&types[index]), reader))
     }
+}
 
-    fn describe(&self, ty: &Type) -> String {
-        match ty {
-            Type::Tuple(fields) if fields.is_empty() => "Unit".to_owned(),
-            Type::Tuple(fields) => format!("a tuple of {}", fields.len()),
-            Type::Array(_) => "Array".to_owned(),
-            Type::Named(id, _) => self.types[*id].name.clone(),
-            scalar => format!("{scalar:?}"),
+fn refused() -> Error {
+    Error::Failed("out of memory: there is no room for what is copied to the host".to_owned())
+}
+
+impl Fits for Value {
+    fn fits(_: Ty) -> bool {
+        true
+    }
+}
+
+impl Write for Value {
+    #[inline]
+    fn write(&self, ty: Ty, queue: &mut Queue) -> Result<(), Error> {
+        match (self, ty.shape) {
+            (Value::Int(number), Type::Int) => number.write(ty, queue),
+            (Value::Float(number), Type::Float) => number.write(ty, queue),
+            (Value::Bool(truth), Type::Bool) => truth.write(ty, queue),
+            (Value::Str(text), Type::Str) => text.write(ty, queue),
+            _ => write_structure(self, ty, queue),
         }
+    }
+}
+
+fn write_structure(value: &Value, ty: Ty, queue: &mut Queue) -> Result<(), Error> {
+    let misfit = || value.is_not(&ty.describe());
+    let (fields, types, scope) = match value {
+        Value::List(items) if ty.item().is_some() => return items.write(ty, queue),
+        Value::Tuple(fields) if ty.is_tuple_of(fields.len()) => (fields, ty.parts(), ty.scope),
+        Value::Data(name, fields) => {
+            let found = ty.ctors().find(|(_, ctor)| ctor.name == *name && ctor.fields.len() == fields.len());
+            let (index, ctor) = found.ok_or_else(misfit)?;
+            queue.push(Item::Int(index));
+            (fields, &ctor.fields[..], ty.inside()?)
+        }
+        _ => return Err(misfit()),
+    };
+    fields.iter().zip(types).try_for_each(|(field, shape)| field.write(scope.of(shape), queue))
+}
+
+impl Read for Value {
+    #[inline]
+    fn read(ty: Ty, reader: &mut Reader) -> Result<Value, Error> {
+        match ty.shape {
+            Type::Int => reader.int().map(Value::Int),
+            Type::Float => reader.float().map(Value::Float),
+            Type::Bool => bool::read(ty, reader).map(Value::Bool),
+            Type::Str => String::read(ty, reader).map(Value::Str),
+            _ => read_structure(ty, reader),
+        }
+    }
+}
+
+fn read_structure(ty: Ty, reader: &mut Reader) -> Result<Value, Error> {
+    if let Type::Tuple(types) = ty.shape {
+        reader.values(ty.scope, types).map(Value::Tuple)
+    } else if ty.item().is_some() {
+        Vec::read(ty, reader).map(Value::List)
+    } else {
+        let ctor = reader.ctor(ty)?;
+        Ok(Value::Data(reader.copy(&ctor.name)?, reader.values(ty.inside()?, &ctor.fields)?))
     }
 }

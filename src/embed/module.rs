@@ -1,23 +1,22 @@
-use super::host::Bridge;
+use super::call::{Call, Manner};
 use super::interface::Interface;
-use super::marshal::Generics;
-use super::{Error, Host, Value};
-use crate::Diagnostic;
-use crate::pipeline::{Pipeline, on_large_stack};
-use crate::source::{Folder, Source};
-use effc_backend::{self as backend, Status};
-use effc_ir::check::{Loader, NoFiles};
+use super::limits::Limits;
+use super::marshal::Write;
+use super::{AsyncHost, Compiler, Error, Host, Progress, Value};
+use effc_backend as backend;
+use std::fmt;
 use std::path::Path;
-use std::{fmt, io};
+use std::sync::Arc;
 
 /// Functions of an EIR program, as native code with their handlers fused.
 ///
 /// Several threads may call one module at once, since each call has a heap and a stack of its own. Dropping the module
-/// frees its code.
+/// frees its code, once its typed handles and suspended calls are gone too.
 pub struct Module {
     /// `None` if no function was asked for.
-    code: Option<backend::Module>,
-    interface: Interface,
+    pub(super) code: Option<backend::Module>,
+    pub(super) interface: Arc<Interface>,
+    pub(super) is_interruptible: bool,
 }
 
 impl Module {
@@ -37,27 +36,12 @@ impl Module {
     /// assert_eq!((errors[0].code, errors[0].line, errors[0].column), ("type-mismatch", 1, 17));
     /// ```
     pub fn compile(name: &str, source: &str, functions: &[&str]) -> Result<Module, Error> {
-        let source = Source { name: name.to_owned(), bytes: source.into() };
-        on_large_stack(|| Module::build(&source, &mut NoFiles, functions)).map_err(Error::Io)?
+        Compiler::new().compile(name, source, functions)
     }
 
     /// As [`Module::compile`], for a file, which may import other files.
     pub fn compile_file(path: impl AsRef<Path>, functions: &[&str]) -> Result<Module, Error> {
-        let source = Source::read(path.as_ref()).map_err(Error::Io)?;
-        on_large_stack(|| Module::build(&source, &mut Folder, functions)).map_err(Error::Io)?
-    }
-
-    fn build(source: &Source, loader: &mut dyn Loader, functions: &[&str]) -> Result<Module, Error> {
-        let mut pipeline = Pipeline::new();
-        let mut program = pipeline.check(source, loader).map_err(|errors| Error::Rejected(Diagnostic::all(&errors)))?;
-        let (interface, exports) = Interface::new(&program, functions)?;
-        if exports.is_empty() {
-            return Ok(Module { code: None, interface });
-        }
-        let fused =
-            pipeline.fuse(&mut program, true, &exports).map_err(|errors| Error::Rejected(Diagnostic::all(&errors)))?;
-        let built = pipeline.build(fused, &program, false).map_err(|error| Error::Io(io::Error::other(error)))?;
-        Ok(Module { code: Some(built.module), interface })
+        Compiler::new().compile_file(path, functions)
     }
 
     /// Calls one of the compiled functions. The type variables of its signature stand for `Int`.
@@ -67,36 +51,53 @@ impl Module {
     /// [`Error::Failed`] if the program fails, [`Error::Stopped`] if the host stops it, and [`Error::Mismatch`] if a
     /// value has the wrong type or an operation is performed that the host has no closure for. The module stays usable.
     pub fn call(&self, function: &str, args: &[Value], host: &mut Host) -> Result<Value, Error> {
-        let interface = &self.interface;
-        let found = interface.entries.iter().enumerate().find(|(_, entry)| entry.name == function);
-        let (Some((index, entry)), Some(code)) = (found, &self.code) else {
-            return Err(Error::Mismatch(format!("`{function}` is not one of the functions that were compiled")));
-        };
-        if args.len() != entry.params.len() {
-            let (wanted, given) = (entry.params.len(), args.len());
-            return Err(Error::Mismatch(format!(
-                "wrong number of arguments: `{function}` takes {wanted}, not {given}"
-            )));
+        host.finish(&mut self.begin(function, args, &host.limits, Manner::Blocking)?, self)
+    }
+
+    /// As [`Module::call`], but the call is suspended at an operation that has no closure, or whose closure gives
+    /// [`Suspend`](crate::Suspend).
+    pub fn start(&self, function: &str, args: &[Value], host: &mut Host) -> Result<Progress, Error> {
+        Progress::make(self.begin(function, args, &host.limits, Manner::Suspendable)?, self, host)
+    }
+
+    /// As [`Module::call`], with closures that give futures. The program runs while this future is polled, and yields
+    /// only where a closure's future does. Dropping the future frees the call.
+    pub async fn call_async(&self, function: &str, args: &[Value], host: &mut AsyncHost<'_>) -> Result<Value, Error> {
+        let call = self.begin(function, args, &host.limits, Manner::Suspendable)?;
+        host.finish(call, self).await
+    }
+
+    #[inline]
+    fn begin(&self, function: &str, args: &[Value], limits: &Limits, manner: Manner) -> Result<Call<'_>, Error> {
+        let entry = self.interface.find(function)?;
+        let params = self.interface.entry(entry).params;
+        let (wanted, given) = (params.parts().len(), args.len());
+        if wanted != given {
+            let message = format!("wrong number of arguments: `{function}` takes {wanted}, not {given}");
+            return Err(Error::Mismatch(message));
         }
-        let mut queue = Vec::new();
-        for ((arg, ty), number) in args.iter().zip(&entry.params).zip(1..) {
-            let misfit = |why| Error::Mismatch(format!("argument {number} of `{function}`: {why}"));
-            interface.write(arg, ty, Generics::default(), &mut queue).map_err(misfit)?;
+        let mut call = Call::new(self, entry, limits, manner)?;
+        let queue = call.queue();
+        for (index, arg) in args.iter().enumerate() {
+            let misfit = |why| Error::Mismatch(format!("argument {} of `{function}`: {why}", index + 1));
+            arg.write(params.part(index), queue).map_err(misfit)?;
         }
-        let limits = host.limits;
-        let mut bridge = Bridge { host, interface, error: None };
-        let outcome = code.run(index, queue, &mut bridge, limits);
-        match (bridge.error, outcome.status) {
-            (Some(error), _) => Err(error),
-            (None, Status::Failed(message)) => Err(Error::Failed(message)),
-            (None, _) => interface.read(&entry.result, Generics::default(), &mut outcome.sent.into_iter()),
-        }
+        Ok(call)
+    }
+
+    #[inline]
+    pub(super) fn code(&self) -> &backend::Module {
+        self.code.as_ref().expect("a module that has an entry has code")
+    }
+
+    pub(super) fn share(&self) -> Module {
+        Module { code: self.code.clone(), interface: self.interface.clone(), ..*self }
     }
 }
 
 impl fmt::Debug for Module {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let functions: Vec<&str> = self.interface.entries.iter().map(|entry| entry.name.as_str()).collect();
+        let functions: Vec<&str> = self.interface.names().collect();
         out.debug_struct("Module").field("functions", &functions).finish_non_exhaustive()
     }
 }

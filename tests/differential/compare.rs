@@ -41,7 +41,11 @@ pub fn compare(seed: u64, text: &str, enter: impl Fn(&str)) -> Result<Vec<&'stat
     if let Some(text) = emitted {
         enter("emitted");
         let (mut again, program) = fuse(check(&text)?, true, &[])?;
-        execute(&again.lower(&program), backend::Options { stats: true, check: false }, &expected)?;
+        execute(
+            &again.lower(&program),
+            backend::Options { stats: true, check: false, interruptible: true },
+            &expected,
+        )?;
     }
     enter("skipping");
     run_skipping(&mut Random(seed), program.clone(), &expected)?;
@@ -58,7 +62,7 @@ pub fn check(text: &str) -> Result<Program, Fault> {
 /// `None` if the program needs more steps or space than is worth comparing.
 pub fn interpret(program: &Program) -> Option<Behaviour> {
     let (mut output, limits) =
-        (String::new(), interpret::Limits { stack: BYTES / 16, memory: BYTES / 16, steps: STEPS });
+        (String::new(), interpret::Limits { stack: BYTES / 16, memory: BYTES / 16, steps: STEPS, deadline: None });
     match interpret::run_main(program, program.main?, ARGUMENTS.map(Wire::Int).into(), &mut output, limits) {
         Ok(()) => Some(Behaviour { output, failed: false }),
         Err(interpret::Error::Failed(_)) => Some(Behaviour { output, failed: true }),
@@ -78,7 +82,7 @@ fn run_skipping(random: &mut Random, program: Program, expected: &Behaviour) -> 
     let optional = effc_passes::passes().into_iter().filter(|pass| pass.optional);
     let skip: Vec<_> = optional.map(|pass| pass.name).filter(|_| random.percent(chance)).collect();
     let (mut fused, program) = fuse(program, fuses, &skip)?;
-    execute(&fused.lower(&program), backend::Options { stats: true, check: true }, expected).map_err(|fault| {
+    execute(&fused.lower(&program), backend::Options { check: true, ..Default::default() }, expected).map_err(|fault| {
         let flags: String = skip.iter().map(|name| format!(" --skip {name}")).collect();
         format!("{fault}\nwith{}{flags}", if fuses { "" } else { " --no-fuse" })
     })
@@ -87,7 +91,9 @@ fn run_skipping(random: &mut Random, program: Program, expected: &Behaviour) -> 
 /// The checking mode goes round the inline allocator and the generated routine that frees, so both are run.
 fn run(fused: &mut Fused, program: &Program, expected: &Behaviour) -> Result<(), Fault> {
     let machine = fused.lower(program);
-    [true, false].into_iter().try_for_each(|check| execute(&machine, backend::Options { stats: true, check }, expected))
+    [true, false].into_iter().try_for_each(|check| {
+        execute(&machine, backend::Options { stats: true, check, interruptible: false }, expected)
+    })
 }
 
 fn execute(machine: &machine::Program, options: backend::Options, expected: &Behaviour) -> Result<(), Fault> {

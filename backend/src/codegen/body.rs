@@ -4,7 +4,7 @@ use super::emitter::{Emitter, Values, signature};
 use super::flow::Flow;
 use super::heat::StateHeat;
 use super::spills;
-use crate::runtime::layout::{self, KIND, PILE_GAP, PILE_LIMIT, STACK_LIMIT};
+use crate::runtime::layout::{self, KIND, PILE_GAP, PILE_LIMIT};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::Ieee64;
@@ -25,6 +25,7 @@ pub struct Body<'a> {
     pub func: FuncId,
     pub function: &'a Function,
     pub heat: &'a SecondaryMap<StateId, StateHeat>,
+    pub is_optimised: bool,
     pub flow: Flow,
     values: SecondaryMap<Var, Option<Value>>,
     spills: SecondaryMap<Var, Option<StackSlot>>,
@@ -54,7 +55,7 @@ fn signature_of(function: &Function) -> Signature {
     signature(CallConv::Tail, &params, &results)
 }
 
-pub fn define(emit: Emitter, func: FuncId) {
+pub fn define(emit: Emitter, func: FuncId, is_optimised: bool) {
     let generator = emit.generator;
     let (function, heat) = (&generator.program.functions[func], &generator.heat.states[func]);
     let values = SecondaryMap::with_capacity(function.vars.len());
@@ -63,6 +64,7 @@ pub fn define(emit: Emitter, func: FuncId) {
         func,
         function,
         heat,
+        is_optimised,
         flow: Flow::default(),
         values,
         spills: SecondaryMap::new(),
@@ -173,7 +175,8 @@ impl Body<'_> {
             Op::Drop => self.emit.drop_cell(args[0]),
             Op::CheckStack => {
                 let pointer = self.emit.builder.ins().get_stack_pointer(I64);
-                self.check_stack(pointer, STACK_LIMIT);
+                let limit = self.stack_limit();
+                self.check_stack(pointer, limit);
             }
             Op::Is(_) | Op::Keep => {}
             _ => {
@@ -212,7 +215,9 @@ impl Body<'_> {
             }
             Op::PilePush => {
                 let top = emit.add(args[0], -8 * (args.len() as i64 - 1).max(1));
-                self.check_stack(top, PILE_LIMIT);
+                let base = emit.base();
+                let limit = emit.load(I64, base, PILE_LIMIT);
+                self.check_stack(top, limit);
                 (0..).zip(&args[1..]).for_each(|(word, &value)| self.emit.store(value, top, 8 * word));
                 top
             }
@@ -229,11 +234,14 @@ impl Body<'_> {
         })
     }
 
-    fn check_stack(&mut self, pointer: Value, limit: i32) {
-        let full = *self.stack_full.get_or_insert_with(|| self.emit.block(&[], true));
-        let base = self.emit.base();
-        let limit = self.emit.load(I64, base, limit);
+    fn check_stack(&mut self, pointer: Value, limit: Value) {
         let is_full = self.emit.builder.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
-        self.emit.leave_if(is_full, full, &[]);
+        self.stop_if(is_full);
+    }
+
+    /// Ends the run, because its stack is full or its bell has rung.
+    pub fn stop_if(&mut self, condition: Value) {
+        let full = *self.stack_full.get_or_insert_with(|| self.emit.block(&[], true));
+        self.emit.leave_if(condition, full, &[]);
     }
 }

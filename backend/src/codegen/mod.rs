@@ -7,6 +7,7 @@ mod emitter;
 mod flow;
 mod heat;
 mod numbers;
+mod polls;
 mod prims;
 mod spills;
 mod stubs;
@@ -63,6 +64,7 @@ pub struct Generator<'a> {
     quick: OwnedTargetIsa,
     places: Places,
     heat: Heat,
+    polls: polls::Polls,
 }
 
 pub fn compile<'a>(context: &'a mut Context, isa: &dyn TargetIsa) -> Result<&'a CompiledCode, Error> {
@@ -72,8 +74,9 @@ pub fn compile<'a>(context: &'a mut Context, isa: &dyn TargetIsa) -> Result<&'a 
 impl<'a> Generator<'a> {
     pub fn new(program: &'a Program, options: Options, target: Target) -> Result<Self, Error> {
         let (data, places) = Data::new(program)?;
-        let (full, quick) = (target.isa(Effort::Full)?, target.isa(Effort::Quick)?);
-        Ok(Generator { program, options, data, full, quick, places, heat: Heat::new(program) })
+        let (full, quick) = (target.isa(Effort::Full, options.check)?, target.isa(Effort::Quick, options.check)?);
+        let polls = if options.interruptible { polls::choose(program) } else { Default::default() };
+        Ok(Generator { program, options, data, full, quick, places, heat: Heat::new(program), polls })
     }
 
     pub fn is_counting(&self) -> bool {
@@ -110,8 +113,9 @@ impl<'a> Generator<'a> {
             return &*self.quick;
         }
         let func = FuncId::new(unit);
-        body::define(emitter, func);
-        if self.gains_from_optimiser(func) { &*self.full } else { &*self.quick }
+        let is_optimised = self.gains_from_optimiser(func);
+        body::define(emitter, func, is_optimised);
+        if is_optimised { &*self.full } else { &*self.quick }
     }
 
     /// Cranelift's optimiser shares and hoists values with no regard for the calls that they must then outlive. In a

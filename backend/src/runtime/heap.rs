@@ -72,6 +72,16 @@ impl Heap {
         Ok(())
     }
 
+    /// What counts against the limit.
+    pub fn used_bytes(&self) -> usize {
+        self.used_bytes
+    }
+
+    /// What it holds from the system.
+    pub fn mapped_bytes(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.bytes).sum()
+    }
+
     fn charge(&mut self, bytes: usize) -> Step<()> {
         self.used_bytes = self.used_bytes.saturating_add(bytes);
         if self.used_bytes <= self.limit {

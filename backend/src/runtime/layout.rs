@@ -1,6 +1,6 @@
 //! The offsets that generated code and the runtime agree on.
 //!
-//! The pinned register points at the nil cell, which the [`Context`] follows, and then the program's data.
+//! The pinned register points at the nil cell. The stack's limit follows, then the [`Context`], then the program's data.
 
 use super::Context;
 use super::routines::Routine;
@@ -23,15 +23,16 @@ pub const BARE_COUNT: u32 = 1 << 31;
 /// Cells with fewer words than this, after the header, come from free lists.
 pub const SIZE_CLASSES: usize = 64;
 
-pub const CONTEXT: i32 = 8;
-pub const STACK_LIMIT: i32 = CONTEXT + offset_of!(Context, stack_limit) as i32;
+/// It is no field of the context, since another thread may write it.
+pub const STACK_LIMIT: i32 = 8;
+pub const CONTEXT: i32 = 16;
 pub const PILE_GAP: i32 = CONTEXT + offset_of!(Context, pile_gap) as i32;
 pub const PILE_LIMIT: i32 = CONTEXT + offset_of!(Context, pile_limit) as i32;
 pub const FREE_LISTS: i32 = CONTEXT + offset_of!(Context, heap.free_lists) as i32;
 pub const ALLOCATIONS: i32 = CONTEXT + offset_of!(Context, heap.allocations) as i32;
 pub const FREES: i32 = CONTEXT + offset_of!(Context, heap.frees) as i32;
 pub const SLOW_RESULT: i32 = CONTEXT + offset_of!(Context, slow_result) as i32;
-pub const HOST_STACK: i32 = CONTEXT + offset_of!(Context, host_stack) as i32;
+pub const OTHER_STACK: i32 = CONTEXT + offset_of!(Context, other_stack) as i32;
 pub const DATA: i32 = CONTEXT + size_of::<Context>() as i32;
 
 /// `None` for a size that has no list.

@@ -1,8 +1,14 @@
 //! Memory from the operating system, which takes up room only once it is touched.
 
-use std::ptr;
+use std::ffi::c_int;
+use std::{io, ptr};
 
 pub const HUGE_PAGE: usize = 2 << 20;
+
+/// It keeps Linux from giving huge pages unasked.
+const STACK: c_int = cfg_select! { target_os = "linux" => libc::MAP_STACK, _ => 0 };
+/// From Linux 6.13. Unlike `mprotect`, it adds no mapping, and a process may have only some 65,000.
+const MADV_GUARD_INSTALL: c_int = 102;
 
 pub struct Mapping {
     pub start: *mut u8,
@@ -11,7 +17,15 @@ pub struct Mapping {
 
 impl Mapping {
     pub fn new(bytes: usize) -> Option<Mapping> {
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+        Mapping::with_flags(bytes, 0)
+    }
+
+    pub fn for_stack(bytes: usize) -> Option<Mapping> {
+        Mapping::with_flags(bytes, STACK)
+    }
+
+    fn with_flags(bytes: usize, flags: c_int) -> Option<Mapping> {
+        let flags = flags | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
         // SAFETY: a new anonymous mapping touches no existing memory.
         let start = unsafe { libc::mmap(ptr::null_mut(), bytes, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) };
         (start != libc::MAP_FAILED).then(|| Mapping { start: start.cast(), bytes })
@@ -32,9 +46,14 @@ impl Mapping {
     }
 
     /// Makes the first `bytes` fault when touched.
-    pub fn guard(&mut self, bytes: usize) {
+    pub fn guard(&mut self, bytes: usize) -> io::Result<()> {
+        let (start, bytes) = (self.start.cast(), bytes.min(self.bytes));
         // SAFETY: the range is inside the mapping, which is borrowed uniquely.
-        unsafe { libc::mprotect(self.start.cast(), bytes.min(self.bytes), libc::PROT_NONE) };
+        let is_guarded = unsafe {
+            cfg!(target_os = "linux") && libc::madvise(start, bytes, MADV_GUARD_INSTALL) == 0
+                || libc::mprotect(start, bytes, libc::PROT_NONE) == 0
+        };
+        if is_guarded { Ok(()) } else { Err(io::Error::last_os_error()) }
     }
 }
 
@@ -43,4 +62,12 @@ impl Drop for Mapping {
         // SAFETY: `new` mapped this range, and its owner is done with it.
         unsafe { libc::munmap(self.start.cast(), self.bytes) };
     }
+}
+
+#[test]
+fn a_guard_that_the_system_refuses_is_an_error() {
+    let mut whole = Mapping::new(1 << 20).unwrap();
+    let mut unaligned = std::mem::ManuallyDrop::new(Mapping { start: whole.start.wrapping_add(1), bytes: 1 << 16 });
+    assert!(unaligned.guard(1 << 16).is_err());
+    assert!(whole.guard(1 << 16).is_ok());
 }

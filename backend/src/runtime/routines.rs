@@ -1,10 +1,22 @@
 //! The functions that generated code calls, through a table in the context.
 
 use super::cell::Cell;
-use super::layout::CONTEXT;
-use super::{Context, failure, size_name};
+use super::queue::Item;
+use super::{Context, Pause, Step, failure, switch};
 use effc_ir::failure::shortened;
-use effc_ir::host::Wire;
+
+/// Switches back to the run's caller, until that resumes it.
+///
+/// # Safety
+/// Only a routine calls this, straight from generated code. It has nothing to drop, and is done with the context.
+unsafe fn pause(base: *mut u8, why: Pause) -> Step<()> {
+    // SAFETY: as promised.
+    unsafe {
+        (*Context::at(base)).pause = why;
+        switch::swap(base);
+    }
+    Ok(())
+}
 
 /// Each takes the context and then words, and its body gives a `Step`.
 macro_rules! routines {
@@ -19,9 +31,14 @@ macro_rules! routines {
                 [$({
                     extern "C" fn routine(base: *mut u8 $(, $param: $type)*) $(-> $result)? {
                         // SAFETY: generated code passes its run's memory, and nothing else refers to the context.
-                        let $run = unsafe { &mut *base.add(CONTEXT as usize).cast::<Context>() };
-                        let result = $body;
-                        $run.or_leave(result)
+                        #[allow(unused_variables)]
+                        let $run = unsafe { &mut *Context::at(base) };
+                        let result: Step<_> = $body;
+                        result.unwrap_or_else(|exit| {
+                            // SAFETY: the body is over.
+                            _ = unsafe { pause(base, Pause::Exit(exit)) };
+                            unreachable!("a run that has ended is not resumed")
+                        })
                     }
                     routine as *const ()
                 },)*]
@@ -32,7 +49,7 @@ macro_rules! routines {
 
 routines! {
     Fail(run, message: Cell) = failure(shortened(message.text()));
-    StackFull(run) = failure(format!("stack overflow: calls nest beyond the limit of {}", size_name(run.stack_bytes)));
+    StackFull(run) = run.stack_full();
     Allocate(run, kind: u64) -> Cell = run.heap.allocate(kind as u32, run.heap.entry(kind as u32).words as usize);
     Refill(run, words: usize) = run.heap.refill(words);
     Dispose(run, cell: Cell) = Ok(()).map(|()| run.heap.dispose(cell));
@@ -56,15 +73,14 @@ routines! {
     ShowInt(run, value: i64) -> Cell = run.heap.string(itoa::Buffer::new().format(value));
     ShowFloat(run, value: f64) -> Cell = run.heap.string(&format!("{value:?}"));
     ShowStr(run, string: Cell) -> Cell = run.heap.quote(string);
-    Print(run, string: Cell) = run.ask(|host| host.print(string.text()));
-    SendInt(run, value: i64) = run.send(Wire::Int(value));
-    SendFloat(run, value: f64) = run.send(Wire::Float(value));
-    SendStr(run, string: Cell) = run.send_text(string.text());
-    CallHost(run, op: usize) = run.call_host(op);
-    ReceiveInt(run) -> i64 = run.receive(|value| if let Wire::Int(it) = value { Some(it) } else { None });
-    ReceiveFloat(run) -> f64 = run.receive(|value| if let Wire::Float(it) = value { Some(it) } else { None });
-    ReceiveStr(run) -> Cell = {
-        let text = run.receive(|value| if let Wire::Str(it) = value { Some(it) } else { None });
-        text.and_then(|text| run.heap.string(&text))
-    };
+    // SAFETY: the routine does nothing more.
+    Print(run, string: Cell) = unsafe { pause(run.base, Pause::Print(string)) };
+    // SAFETY: as above.
+    CallHost(run, op: usize) = unsafe { pause(run.base, Pause::Perform(op)) };
+    SendInt(run, value: i64) = run.send(Item::Int(value));
+    SendFloat(run, value: f64) = run.send(Item::Float(value));
+    SendStr(run, string: Cell) = run.send(Item::Str(string.text()));
+    ReceiveInt(run) -> i64 = run.receive_int();
+    ReceiveFloat(run) -> f64 = run.receive_float();
+    ReceiveStr(run) -> Cell = run.receive_str();
 }

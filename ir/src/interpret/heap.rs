@@ -19,6 +19,9 @@ pub trait Stored {
     }
 }
 
+/// The steps from one look at the clock to the next.
+const STEPS_BY_CLOCK: u64 = 4096;
+
 struct Accounts<'p> {
     limits: Limits,
     steps: Cell<u64>,
@@ -96,9 +99,12 @@ impl<'p> Heap<'p> {
     pub fn step_under(&self, stack: usize, bytes: usize) -> Result<(), Error> {
         self.collect();
         let Accounts { limits, steps, bytes: [data, frames], .. } = &*self.0;
-        steps.set(steps.get() + 1 + bytes as u64 / 1024);
+        let before = steps.replace(steps.get() + 1 + bytes as u64 / 1024);
+        let reads_clock = before / STEPS_BY_CLOCK != steps.get() / STEPS_BY_CLOCK;
         if steps.get() > limits.steps {
             Err(Error::OutOfSteps)
+        } else if reads_clock && limits.deadline.is_some_and(|deadline| deadline <= std::time::Instant::now()) {
+            Err(Error::OutOfTime)
         } else if data.get() + frames.get() + stack + bytes <= limits.stack.saturating_add(limits.memory) {
             Ok(())
         } else if frames.get() + stack > data.get() / 64 {

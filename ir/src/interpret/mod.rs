@@ -20,6 +20,7 @@ pub use value::{quote, quote_in_pieces};
 use crate::host::{Host, Stop, Wire};
 use crate::typed::{FnId, Program};
 use std::fmt;
+use std::time::Instant;
 
 /// Frames and data share one heap, so a run ends when they pass `stack + memory` bytes together.
 #[derive(Clone, Copy, Debug)]
@@ -27,11 +28,12 @@ pub struct Limits {
     pub stack: usize,
     pub memory: usize,
     pub steps: u64,
+    pub deadline: Option<Instant>,
 }
 
 impl Default for Limits {
     fn default() -> Limits {
-        Limits { stack: 1280 << 20, memory: 1280 << 20, steps: u64::MAX }
+        Limits { stack: 1280 << 20, memory: 1280 << 20, steps: u64::MAX, deadline: None }
     }
 }
 
@@ -41,6 +43,7 @@ pub enum Error {
     Failed(String),
     Stopped,
     OutOfSteps,
+    OutOfTime,
     OutOfStack,
     OutOfMemory,
 }
@@ -51,6 +54,7 @@ impl fmt::Display for Error {
             Error::Failed(message) => message,
             Error::Stopped => "stopped by the host",
             Error::OutOfSteps => "out of steps",
+            Error::OutOfTime => "out of time",
             Error::OutOfStack => "out of stack",
             Error::OutOfMemory => "out of memory",
         })

@@ -1,7 +1,7 @@
 use super::{Error, Host, Limits, Stop, Wire, run_main};
 use crate::check::check_text;
 
-const SMALL: Limits = Limits { stack: 1 << 18, memory: 1 << 18, steps: u64::MAX };
+const SMALL: Limits = Limits { stack: 1 << 18, memory: 1 << 18, steps: u64::MAX, deadline: None };
 
 fn run_with(text: &str, host: &mut dyn Host, limits: Limits) -> Result<(), Error> {
     let program = check_text(text).unwrap_or_else(|errors| panic!("{}", errors.render(false)));

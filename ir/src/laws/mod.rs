@@ -18,7 +18,7 @@ const MAX_ROUNDS: usize = 4;
 const FEW_STEPS: u64 = 10_000;
 const LARGEST_SIZE: usize = 24;
 /// For one sample, both sides together.
-const LIMITS: Limits = Limits { stack: 32 << 20, memory: 32 << 20, steps: 20_000 };
+const LIMITS: Limits = Limits { stack: 32 << 20, memory: 32 << 20, steps: 20_000, deadline: None };
 /// For one law, and as much again to shrink its counterexample.
 const TOTAL_STEPS: u64 = 400_000;
 const LONGEST_SHOWN: usize = 400;

@@ -2,7 +2,7 @@
 
 use super::Job;
 use crate::cli::console::Console;
-use crate::cli::options::Bench;
+use crate::cli::options::{Bench, Style};
 use crate::cli::{Failure, Outcome, load, milliseconds};
 use crate::pipeline::Pipeline;
 use std::hash::{DefaultHasher, Hasher};
@@ -73,13 +73,13 @@ impl Side {
 }
 
 /// Round 0 counts allocations and warms the caches. The timed rounds run code that counts nothing.
-pub fn measure(job: &Job, flags: &Bench, input: &mut Input, progress: impl Fn(u32)) -> Outcome<Row> {
+pub fn measure(job: &Job, flags: &Bench, style: Style, input: &mut Input, progress: impl Fn(u32)) -> Outcome<Row> {
     let (mut fused, mut unfused) = (Side::default(), Side::default());
     let mut first_output = None;
     for round in 0..=flags.runs {
         progress(round);
         for (side, fuse) in [(&mut fused, true), (&mut unfused, false)] {
-            let output = run_once(job, flags, fuse, round > 0, input, side)?;
+            let output = run_once(job, flags, style, fuse, round > 0, input, side)?;
             if *first_output.get_or_insert(output) != output {
                 let way = if fuse { "a later fused run" } else { "an unfused run" };
                 return Err(Failure::Failed(format!("`{}` printed something else in {way}", job.source.name)));
@@ -90,14 +90,23 @@ pub fn measure(job: &Job, flags: &Bench, input: &mut Input, progress: impl Fn(u3
 }
 
 /// Adds to `side`, and gives the hash of what was printed.
-fn run_once(job: &Job, flags: &Bench, fuse: bool, is_timed: bool, input: &mut Input, side: &mut Side) -> Outcome<u64> {
+fn run_once(
+    job: &Job,
+    flags: &Bench,
+    style: Style,
+    fuse: bool,
+    is_timed: bool,
+    input: &mut Input,
+    side: &mut Side,
+) -> Outcome<u64> {
     let mut pipeline = Pipeline::new();
+    pipeline.is_interruptible = flags.limits.time_limit.is_some();
     let (mut program, _) = load(&mut pipeline, &job.source)?;
     let fused = pipeline.fuse(&mut program, fuse, &[])?;
     let built = pipeline.build(fused, &program, !is_timed)?;
     let mut output = Hash::default();
     input.position = 0;
-    let console = Console::new(&job.signature, input, &mut output);
+    let console = Console::new(&job.signature, input, &mut output).within(flags.limits.time_limit, style);
     let start = Instant::now();
     let (outcome, counts) = console.run(&built.module, job.args.clone(), flags.limits.native());
     let time = start.elapsed();

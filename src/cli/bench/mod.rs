@@ -5,10 +5,11 @@ mod measure;
 mod report;
 
 use super::failure::{is_capable_terminal, note};
-use super::options::Bench;
+use super::options::{Bench, Style};
 use super::signature::Signature;
-use super::{Failure, Outcome, load, print, read, refuse_to_overwrite_source};
+use super::{Outcome, load, print, read, refuse_to_overwrite_source, write};
 use crate::pipeline::Pipeline;
+use crate::replace::Content;
 use crate::source::Source;
 use effc_ir::host::Wire;
 use std::ffi::OsString;
@@ -22,11 +23,8 @@ struct Job {
     args: Vec<Wire>,
 }
 
-pub fn bench(flags: &Bench) -> Outcome {
-    let jobs = jobs(&flags.programs)?;
-    if let Some(path) = &flags.html {
-        refuse_to_overwrite_source(path, &jobs.iter().map(|job| job.source.name.as_str()).collect::<Vec<_>>())?;
-    }
+pub fn bench(flags: &Bench, style: Style) -> Outcome {
+    let jobs = jobs(flags)?;
     let (mut input, mut rows) = (measure::Input::default(), Vec::new());
     for (job, number) in jobs.iter().zip(1..) {
         let show = |round: u32| {
@@ -34,23 +32,24 @@ pub fn bench(flags: &Bench) -> Outcome {
             let name = Path::new(&job.source.name).file_name().unwrap_or_default().display().to_string();
             progress(&format!("[{done:.<20}] {number}/{} {name:.40}", jobs.len()));
         };
-        let row = measure::measure(job, flags, &mut input, show);
+        let row = measure::measure(job, flags, style, &mut input, show);
         progress("");
         rows.push(row?);
     }
     let printed = print(if flags.json { report::json(&rows) } else { report::table(&rows) });
     if let Some(path) = &flags.html {
-        std::fs::write(path, html::page(&rows)).map_err(|error| Failure::file("write", path, &error))?;
+        write(path, html::page(&rows).as_bytes(), Content::Text)?;
     }
     printed
 }
 
 /// Each file takes as many words as its `main` has parameters, and a file after those begins the next job.
-fn jobs(mut words: &[OsString]) -> Outcome<Vec<Job>> {
-    let mut jobs = Vec::new();
+fn jobs(flags: &Bench) -> Outcome<Vec<Job>> {
+    let (mut jobs, mut words) = (Vec::new(), &flags.programs[..]);
     while let [file, rest @ ..] = words {
         let source = read(Path::new(file))?;
         let (program, main) = load(&mut Pipeline::new(), &source)?;
+        flags.html.iter().try_for_each(|page| refuse_to_overwrite_source(page, &program))?;
         let signature = Signature::of(&program, main);
         let is_file = |word: &OsString| Path::new(word).is_file() || word.as_encoded_bytes().ends_with(b".eir");
         let count = (signature.params.len()..rest.len()).find(|&at| is_file(&rest[at])).unwrap_or(rest.len());
