@@ -19,6 +19,7 @@ mod substitute;
 pub mod syntax;
 pub mod term;
 pub mod typed;
+pub mod union_find;
 mod walk;
 
 /// Declares a typed `u32` index into an arena.

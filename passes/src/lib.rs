@@ -1,6 +1,6 @@
 //! Typed program to fused core to state machine. Pure functions from IR to IR, which know nothing of Cranelift.
 //!
-//! `table` lists the passes in order, and `pipeline` runs it. A pass may use `analysis`, `tuning` and the shared edits
+//! `table` lists the passes in order, and `pipeline` runs it. A pass may use `analysis`, `tuning`, `parallel` and the shared edits
 //! in `simplify`, `generate` and `cfg`, but no other pass.
 
 mod analysis;
@@ -12,6 +12,7 @@ pub mod emit;
 mod fuse;
 mod generate;
 mod machine;
+mod parallel;
 mod pipeline;
 pub mod report;
 mod simplify;

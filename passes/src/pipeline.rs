@@ -49,20 +49,24 @@ impl Unit<'_> {
                 continue;
             }
             let started = Instant::now();
-            self.steps(stage.steps);
+            for step in stage.steps {
+                match *step {
+                    Step::Run(pass) => _ = self.run(pass),
+                    Step::Repeat(rounds, passes) => self.repeat(rounds, passes),
+                }
+            }
             add_time(&mut self.fused.timings, stage.name, started);
         }
     }
 
-    /// Returns whether any pass changed the program.
-    fn steps(&mut self, steps: &[Step]) -> bool {
-        steps.iter().fold(false, |changed, step| {
-            changed
-                | match *step {
-                    Step::Run(pass) => self.run(pass),
-                    Step::Repeat(rounds, steps) => (0..rounds).take_while(|_| self.steps(steps)).count() > 0,
-                }
-        })
+    fn repeat(&mut self, rounds: usize, passes: &[&Pass]) {
+        let mut left = passes.len();
+        for pass in passes.iter().cycle().take(rounds * passes.len()) {
+            left = if self.run(pass) { passes.len() } else { left - 1 };
+            if left == 0 {
+                break;
+            }
+        }
     }
 
     /// The one wrapper. Returns whether the pass changed the program.

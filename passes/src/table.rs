@@ -2,7 +2,7 @@
 
 use crate::simplify::{remove_unreachable, simplify};
 use crate::unit::{Source, Unit};
-use crate::{consumer, core, fuse, machine, tuning};
+use crate::{consumer, core, fuse, machine, parallel, tuning};
 use Step::{Repeat, Run};
 
 pub struct Pass {
@@ -24,8 +24,8 @@ pub enum Form {
 
 pub enum Step {
     Run(&'static Pass),
-    /// Until nothing changes, but at most so many times.
-    Repeat(usize, &'static [Step]),
+    /// In turn, until each has run since the last change, but for at most so many rounds.
+    Repeat(usize, &'static [&'static Pass]),
 }
 
 /// Passes that `effc compile` reports one time for.
@@ -49,7 +49,7 @@ pub const TO_FUSED: &[Stage] = &[
 
 pub const TO_MACHINE: &[Stage] = &[
     stage("expand", &[Run(EXPAND)]),
-    Stage { is_for_changes: true, ..stage("optimise", OPTIMISE) },
+    Stage { is_for_changes: true, ..stage("optimise", OPTIMISE_EXPANDED) },
     Stage { is_for_changes: true, ..stage("shapes", &[Run(SHAPES)]) },
     stage("lower", LOWERING),
 ];
@@ -59,14 +59,17 @@ const OPTIMISE: &[Step] = &[
     // Loops come later, since they hide a function's first test from its callers.
     Run(EARLY_INLINE),
     Run(CALL_PATTERNS),
-    Repeat(tuning::optimise::MAX_ROUNDS, &[Run(TAIL_RECURSION), Run(INLINE), Run(DEAD_ARMS), Run(DEAD_ARGUMENTS)]),
+    Repeat(tuning::optimise::MAX_ROUNDS, &[TAIL_RECURSION, INLINE, DEAD_ARMS, DEAD_ARGUMENTS]),
 ];
+
+const OPTIMISE_EXPANDED: &[Step] = &[Repeat(tuning::optimise::LATE_ROUNDS, &[TAIL_RECURSION, INLINE, DEAD_ARGUMENTS])];
 
 const LOWERING: &[Step] = &[
     Run(LOWER),
     Run(DEMOTE_TAIL_CALLS),
     Run(DEAD_WORDS),
     Run(SIMPLIFY_CFG),
+    Run(FOLD_CONSTANTS),
     Run(LATE_TAIL_RECURSION),
     Run(SWITCHES),
     Run(IF_CONVERSION),
@@ -75,6 +78,7 @@ const LOWERING: &[Step] = &[
     Run(TRMC),
     Run(SIMPLIFY_CFG),
     Run(UNROLL),
+    Run(FOLD_CONSTANTS),
     Run(DEAD_WORDS),
     Run(SPILL_CELLS),
     Run(STACK_ALLOCATION),
@@ -116,7 +120,7 @@ passes! {
     SIMPLIFY = "simplify", required, Core,
         "Fold constants, thread jumps, and remove common subexpressions and dead code",
         |unit| {
-            unit.fused.core.functions.values_mut().for_each(simplify);
+            parallel::each(&mut unit.fused.core.functions, |_, function| simplify(function));
             unit.growth = core::inline::budget(&unit.fused.core);
         };
     EARLY_INLINE = "early-inline", optional, Core,
@@ -127,7 +131,7 @@ passes! {
         |unit| { core::call_patterns::run(&mut unit.fused.core) };
     TAIL_RECURSION = "tail-recursion", optional, Core,
         "Make a loop of a function's tail calls of itself",
-        |unit| { core::tail_recursion::run(&mut unit.fused.core) };
+        |unit| { core::tail_recursion::run(&mut unit.fused.core) } -> bool;
     INLINE = "inline", optional, Core,
         "Inline functions that are small or called once",
         |unit| { core::inline::run(&mut unit.fused.core, true, &mut unit.growth) } -> bool;
@@ -142,7 +146,10 @@ passes! {
         |unit| { unit.fused.shapes = core::shapes::run(&mut unit.fused.core) };
     EXPAND = "expand", required, Core,
         "Write `show` and `==` for each shape",
-        |unit| { unit.is_stale = core::expand::run(&mut unit.fused.core, &unit.fused.shapes, &unit.source) };
+        |unit| {
+            unit.is_stale = core::expand::run(&mut unit.fused.core, &unit.fused.shapes, &unit.source);
+            unit.growth = core::inline::budget(&unit.fused.core);
+        };
     LOWER = "lower", required, Machine,
         "Lay values out as words and cells",
         |unit| { unit.machine = machine::lower::run(&unit.fused.core, &unit.fused.shapes) };
@@ -153,8 +160,11 @@ passes! {
         "Remove the steps, parameters and results that nothing needs",
         |unit| { machine::dead_words::run(&mut unit.machine) };
     SIMPLIFY_CFG = "simplify-cfg", optional, Machine,
-        "Merge states, and propagate and fold constants",
+        "Merge states, and remove their parameters that never vary",
         |unit| { machine::simplify_cfg::run(&mut unit.machine) };
+    FOLD_CONSTANTS = "fold-constants", optional, Machine,
+        "Fold the constants that unboxing and unrolling have brought out",
+        |unit| { machine::fold_constants::run(&mut unit.machine) };
     LATE_TAIL_RECURSION = "late-tail-recursion", optional, Machine,
         "Make loops of the tail calls that unboxing has brought out",
         |unit| { machine::tail_recursion::run(&mut unit.machine) };
@@ -224,16 +234,17 @@ fn fuse_handlers(Unit { source, fused, error, .. }: &mut Unit) {
 
 /// Each pass once, in the order in which they first run.
 pub fn passes() -> Vec<&'static Pass> {
-    fn add(steps: &[Step], all: &mut Vec<&'static Pass>) {
-        for step in steps {
-            match *step {
-                Run(pass) if all.iter().all(|known| known.name != pass.name) => all.push(pass),
-                Run(_) => {}
-                Repeat(_, steps) => add(steps, all),
+    let mut all: Vec<&Pass> = Vec::new();
+    for step in TO_FUSED.iter().chain(TO_MACHINE).flat_map(|stage| stage.steps) {
+        let passes = match step {
+            Run(pass) => std::slice::from_ref(pass),
+            Repeat(_, passes) => passes,
+        };
+        for pass in passes {
+            if all.iter().all(|known| known.name != pass.name) {
+                all.push(pass);
             }
         }
     }
-    let mut all = Vec::new();
-    TO_FUSED.iter().chain(TO_MACHINE).for_each(|stage| add(stage.steps, &mut all));
     all
 }

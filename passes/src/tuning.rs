@@ -2,6 +2,26 @@
 //!
 //! Sizes count statements and blocks in core, and steps and states in the machine.
 
+pub mod parallel {
+    /// Another thread is worth starting for this many blocks or states: a start costs about as much as a pass over 500.
+    pub const BLOCKS_PER_THREAD: usize = 1000;
+    pub const MOST_THREADS: usize = 8;
+}
+
+/// The text of `--emit fused`: each trades longer lines or deeper nesting against more names.
+pub mod emit {
+    /// The longest declaration that stands on one line, and the longest `if` or function.
+    pub const LINE_WIDTH: usize = 100;
+    pub const SHORT: usize = 90;
+    /// A name is cut to this length.
+    pub const LONGEST: usize = 48;
+    /// An expression that would be deeper gets a `let`, and code that would stand deeper starts a function.
+    pub const MAX_EXPRESSION_DEPTH: usize = 32;
+    pub const MAX_NESTING: usize = 24;
+    /// A type that is longer than this when it is written out gets a name.
+    pub const MAX_SIZE: usize = 200;
+}
+
 pub mod simplify {
     /// Rounds over one function. Each can expose more work, but rarely after this many.
     pub const MAX_ROUNDS: usize = 6;
@@ -18,6 +38,8 @@ pub mod simplify {
 pub mod optimise {
     /// Rounds of the core passes over the whole program: compile time against what one pass exposes for another.
     pub const MAX_ROUNDS: usize = 4;
+    /// The same after `show` and `==` have been written out, when only those functions are new.
+    pub const LATE_ROUNDS: usize = 2;
 }
 
 pub mod inline {

@@ -3,11 +3,13 @@
 use super::written::BROKEN;
 use crate::limits;
 use crate::typed::{EffectId, FnType, Generic, Label, Row, Type, TypeId};
+use crate::union_find::UnionFind;
 use smallvec::SmallVec;
 
 /// A type or a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ty(pub u32);
+cranelift_entity::entity_impl!(Ty);
 
 pub type Tys = SmallVec<[Ty; 6]>;
 
@@ -51,22 +53,14 @@ pub enum Head {
 #[derive(Clone, Copy)]
 pub enum Node {
     /// `age` is the oldest variable whose value mentions this one.
-    Variable {
-        age: u32,
-        is_row: bool,
-    },
-    Link(Ty),
+    Variable { age: u32, is_row: bool },
     /// `size` is 0 until the node is known to hold no variable.
-    Built {
-        head: Head,
-        start: u32,
-        length: u32,
-        size: u32,
-    },
+    Built { head: Head, start: u32, length: u32, size: u32 },
 }
 
 pub struct Table {
     pub nodes: Vec<Node>,
+    pub links: UnionFind<Ty>,
     parts: Vec<Ty>,
     pub steps_left: u64,
     /// A type has passed the limit on size, or the steps have run out. Nothing is unified any more.
@@ -81,7 +75,14 @@ impl Table {
         let constants =
             [Head::Int, Head::Float, Head::Bool, Head::Str, Head::Never, Head::Tuple, Head::EmptyRow, Head::Error];
         nodes.extend(constants.map(|head| Node::Built { head, start: 0, length: 0, size: 1 }));
-        Self { nodes, parts: Vec::with_capacity(64), steps_left, has_overflowed: false, is_tainted: false }
+        Self {
+            nodes,
+            links: UnionFind::default(),
+            parts: Vec::with_capacity(64),
+            steps_left,
+            has_overflowed: false,
+            is_tainted: false,
+        }
     }
 
     pub fn spend(&mut self, steps: usize) {
@@ -136,15 +137,7 @@ impl Table {
 
     /// Follows links.
     pub fn find(&mut self, ty: Ty) -> Ty {
-        let mut root = ty;
-        while let Node::Link(next) = self.nodes[root.0 as usize] {
-            root = next;
-        }
-        let mut passed = ty;
-        while let Node::Link(next) = &mut self.nodes[passed.0 as usize] {
-            passed = std::mem::replace(next, root);
-        }
-        root
+        self.links.find(ty)
     }
 
     /// `None` for an unsolved variable.

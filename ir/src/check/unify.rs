@@ -64,7 +64,7 @@ impl Table {
         let Node::Variable { age, .. } = self.nodes[variable.0 as usize] else { return Err(Conflict::Differ) };
         self.adopt(variable, age, value, &mut 0)?;
         if !self.has_overflowed {
-            self.nodes[variable.0 as usize] = Node::Link(value);
+            self.links.link(variable, value);
         }
         Ok(())
     }
@@ -205,7 +205,7 @@ impl Table {
         if matches!(self.nodes[tail.0 as usize], Node::Variable { age, .. } if age >= start)
             && others.into_iter().all(|other| self.adopt(tail, u32::MAX, other, &mut 0).is_ok())
         {
-            self.nodes[tail.0 as usize] = Node::Link(Ty::EMPTY_ROW);
+            self.links.link(tail, Ty::EMPTY_ROW);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What the call graph tells.
 
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::{End, FuncId, Function, Program};
 
 /// Functions with one number can call each other, and only such calls can nest without bound.
@@ -11,18 +11,15 @@ pub fn find_hot(program: &Program) -> SecondaryMap<FuncId, bool> {
     let functions = &program.functions;
     let mut is_hot = SecondaryMap::with_capacity(functions.len());
     // Callees come first, so a call of a later function closes a cycle.
-    let repeats = |(func, function): (FuncId, &Function)| {
-        function
-            .callees()
-            .into_iter()
-            .filter(|&callee| callee >= func)
-            .chain(has_loop(function).then_some(func))
-            .collect::<Vec<_>>()
-    };
-    let mut pending: Vec<FuncId> = functions.iter().flat_map(repeats).collect();
+    let callees: PrimaryMap<FuncId, _> = functions.values().map(Function::callees).collect();
+    let mut pending = Vec::new();
+    for (func, function) in functions {
+        pending.extend(callees[func].iter().copied().filter(|&callee| callee >= func));
+        pending.extend(has_loop(function).then_some(func));
+    }
     while let Some(func) = pending.pop() {
         if !std::mem::replace(&mut is_hot[func], true) {
-            pending.extend(functions[func].callees());
+            pending.extend(&callees[func]);
         }
     }
     is_hot

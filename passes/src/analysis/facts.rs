@@ -4,6 +4,7 @@
 
 use cranelift_entity::PrimaryMap;
 use effc_ir::machine::{End, FuncId, Kind, Operand, Program, Var};
+use std::num::NonZeroU32;
 
 /// A variable, a result of a function, or a word of all the cells of one kind.
 #[derive(Clone, Copy)]
@@ -85,14 +86,15 @@ struct Rule {
     other_premise: u32,
     conclusion: u32,
     /// The next rule that waits for the same fact.
-    next: Option<u32>,
+    next: Option<NonZeroU32>,
 }
 
 /// The least set of facts that is closed under the rules given so far.
 pub struct Facts {
     properties: usize,
     holds: Vec<bool>,
-    waiting: Vec<Option<u32>>,
+    /// One more than the index of the last rule that waits for each fact.
+    waiting: Vec<Option<NonZeroU32>>,
     rules: Vec<Rule>,
     pending: Vec<u32>,
 }
@@ -118,11 +120,14 @@ impl Facts {
     }
 
     pub fn assert(&mut self, fact: Fact) {
+        if self.holds(fact) {
+            return;
+        }
         self.pending.push(self.index(fact));
         while let Some(index) = self.pending.pop() {
             self.holds[index as usize] = true;
             let mut next = self.waiting[index as usize].take();
-            while let Some(rule) = next.map(|at| &self.rules[at as usize]) {
+            while let Some(rule) = next.map(|at| &self.rules[at.get() as usize - 1]) {
                 if self.holds[rule.other_premise as usize] {
                     self.pending.push(rule.conclusion);
                 }
@@ -136,12 +141,15 @@ impl Facts {
     }
 
     pub fn both_imply(&mut self, first: Fact, second: Fact, conclusion: Fact) {
+        if self.holds(conclusion) {
+            return;
+        }
         if self.holds(first) && self.holds(second) {
             return self.assert(conclusion);
         }
         let (first, second, conclusion) = (self.index(first), self.index(second), self.index(conclusion));
         let mut wait = |premise: u32, other_premise: u32| {
-            let next = self.waiting[premise as usize].replace(self.rules.len() as u32);
+            let next = self.waiting[premise as usize].replace(NonZeroU32::MIN.saturating_add(self.rules.len() as u32));
             self.rules.push(Rule { other_premise, conclusion, next });
         };
         wait(first, second);

@@ -29,6 +29,10 @@ pub fn run(program: &mut Program) {
     let mut copies: FxHashMap<(FuncId, Ctor), FuncId> = FxHashMap::default();
     let mut pending: Vec<FuncId> = program.functions.keys().collect();
     while let Some(func) = pending.pop() {
+        let is_tested = |expr: &Expr| matches!(expr, Expr::Call(callee, _) if tested[*callee].is_some());
+        if !program.functions[func].exprs().any(is_tested) {
+            continue;
+        }
         let mut function = program.functions[func].clone();
         let stmts = function.blocks.values().flat_map(|block| &block.stmts);
         let built: FxHashMap<Var, (Ctor, Atoms)> = stmts

@@ -5,7 +5,7 @@
 //! fn f(x, unused, n) { … }; f(a, b, 8)   ==>   fn f(x) { …[8/n] }; f(a)
 //! ```
 
-use crate::simplify::simplify;
+use crate::simplify::simplify_each;
 use cranelift_entity::{EntityRef, SecondaryMap};
 use effc_ir::core::{Atom, BlockId, Expr, FuncId, Program};
 
@@ -49,7 +49,7 @@ impl Facts {
 pub fn run(program: &mut Program) -> bool {
     let facts = analyse(program);
     let loses_params = |func: FuncId| !facts[func].iter().all(Facts::is_kept);
-    let mut changed = false;
+    let mut changed = Vec::new();
     for (func, function) in program.functions.iter_mut() {
         let mut is_changed = loses_params(func);
         for expr in function.exprs_mut() {
@@ -74,10 +74,9 @@ pub fn run(program: &mut Program) -> bool {
         for block in function.blocks.values_mut() {
             block.each_atom_mut(|atom| *atom = atom.as_var().and_then(|var| constants[var.index()]).unwrap_or(*atom));
         }
-        simplify(function);
-        changed = true;
+        changed.push(func);
     }
-    changed
+    simplify_each(program, changed)
 }
 
 fn analyse(program: &Program) -> SecondaryMap<FuncId, Vec<Facts>> {
@@ -119,10 +118,13 @@ fn analyse(program: &Program) -> SecondaryMap<FuncId, Vec<Facts>> {
     let mut pending: Vec<Param> =
         facts.iter().flat_map(|(func, all)| (0..all.len()).map(move |index| (func, index))).collect();
     while let Some((func, index)) = pending.pop() {
-        let Facts { is_read, given, targets, sources } = facts[func][index].clone();
-        pending.extend(targets.into_iter().filter(|&(callee, index)| facts[callee][index].give(given)));
-        let is_newly_read =
-            |&(caller, index): &Param| is_read && !std::mem::replace(&mut facts[caller][index].is_read, true);
+        let Facts { is_read, given, .. } = facts[func][index];
+        let targets = std::mem::take(&mut facts[func][index].targets);
+        pending.extend(targets.iter().filter(|&&(callee, index)| facts[callee][index].give(given)));
+        facts[func][index].targets = targets;
+        // Once read, a parameter has nothing more to tell its sources.
+        let sources = if is_read { std::mem::take(&mut facts[func][index].sources) } else { Vec::new() };
+        let is_newly_read = |&(caller, index): &Param| !std::mem::replace(&mut facts[caller][index].is_read, true);
         pending.extend(sources.into_iter().filter(is_newly_read));
     }
     facts

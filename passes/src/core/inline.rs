@@ -6,7 +6,8 @@
 //! ```
 
 use crate::analysis::calls::find_hot;
-use crate::simplify::{Splice, inline_calls, loop_tail_calls, remove_unreachable, simplify};
+use crate::parallel;
+use crate::simplify::{Splice, inline_calls, inline_calls_deeply, loop_tail_calls, remove_unreachable, simplify};
 use crate::tuning::inline::{
     BASE_GROWTH, MAX_CALLEE, MAX_CALLER, MAX_GROWTH, MAX_NESTING, MAX_ROUNDS, SHRINKS, SMALL, TINY,
 };
@@ -71,11 +72,19 @@ pub fn run(program: &mut Program, makes_loops: bool, budget: &mut usize) -> bool
     inliner.program.entries.iter().for_each(|entry| inliner.summaries[entry.func].calls += 1);
     let funcs: Vec<FuncId> = inliner.program.functions.keys().collect();
     funcs.iter().for_each(|&func| inliner.count(func));
-    let changed = funcs.into_iter().fold(false, |changed, func| inliner.inline_into(func) | changed);
+    let absorbed = inliner.absorb_single_calls(&funcs);
+    let changed = funcs.into_iter().fold(absorbed, |changed, func| inliner.inline_into(func) | changed);
     if changed {
         remove_unreachable(program);
     }
     changed
+}
+
+fn tidy(function: &mut Function, func: FuncId, makes_loops: bool) {
+    simplify(function);
+    if makes_loops && loop_tail_calls(function, func) {
+        simplify(function);
+    }
 }
 
 impl Inliner<'_> {
@@ -92,37 +101,73 @@ impl Inliner<'_> {
         while let Some(callee) = calls.pop() {
             self.summaries[callee].calls -= 1;
             if self.summaries[callee].calls == 0 {
-                calls.extend(
-                    std::mem::replace(&mut self.program.functions[callee], Function::new(Text::EMPTY)).callees(),
-                );
+                calls.extend(self.take(callee).callees());
             }
         }
+    }
+
+    /// Functions that are called once go in callers first, so that a chain of them is copied and simplified only once.
+    fn absorb_single_calls(&mut self, funcs: &[FuncId]) -> bool {
+        let (mut grown, mut calls) = (Vec::new(), Vec::new());
+        for &func in funcs.iter().rev() {
+            if self.summaries[func].calls == 0 || self.summaries[func].callees == 0 {
+                continue;
+            }
+            let mut function = self.take(func);
+            let (mut size, mut absorbed) = (self.summaries[func].size, Vec::new());
+            inline_calls_deeply(&mut function, |call| {
+                let (callee, summary) = (&self.program.functions[call.callee], self.summaries[call.callee]);
+                let fits = summary.size <= MAX_CALLEE && size + summary.size <= MAX_CALLER;
+                (summary.calls == 1 && call.callee < func && fits && callee.host_op.is_none()).then(|| {
+                    size += summary.size;
+                    absorbed.push(call.callee);
+                    callee
+                })
+            });
+            if !absorbed.is_empty() {
+                grown.push(func);
+                calls.extend(function.callees());
+            }
+            for callee in absorbed {
+                self.take(callee);
+                self.summaries[callee] = Summary::default();
+            }
+            self.program.functions[func] = function;
+        }
+        let makes_loops = self.makes_loops;
+        let chosen =
+            self.program.functions.iter_mut().filter(|it| grown.binary_search_by(|func| it.0.cmp(func)).is_ok());
+        parallel::map(chosen, |func, function| tidy(function, func, makes_loops));
+        grown.iter().for_each(|&func| self.count(func));
+        self.uncount(calls);
+        !grown.is_empty()
+    }
+
+    fn take(&mut self, func: FuncId) -> Function {
+        std::mem::replace(&mut self.program.functions[func], Function::new(Text::EMPTY))
     }
 
     fn inline_into(&mut self, func: FuncId) -> bool {
         for round in 0..MAX_ROUNDS {
             let before = &self.program.functions[func];
             let calls = before.callees();
-            if calls.is_empty() {
+            if !calls.iter().any(|&callee| self.is_inlinable(callee)) {
                 return round > 0;
             }
-            let (mut caller, mut function, mut budget) = (Caller::new(func, before), before.clone(), *self.budget);
+            let (mut caller, mut function, mut budget) = (Caller::new(func, before), self.take(func), *self.budget);
             let mut nesting = self.summaries[func].nesting;
             let changed = inline_calls(&mut function, |call| {
-                budget = budget.checked_sub(self.cost(&call, &caller).filter(|_| call.callee != func)?)?;
+                budget = budget.checked_sub(self.cost(&call, &caller)?)?;
                 caller.size += self.summaries[call.callee].size;
                 nesting = nesting.max(1 + self.summaries[call.callee].nesting);
                 Some(&self.program.functions[call.callee])
             });
             *self.budget = budget;
+            self.program.functions[func] = function;
             if !changed {
                 return round > 0;
             }
-            simplify(&mut function);
-            if self.makes_loops && loop_tail_calls(&mut function, func) {
-                simplify(&mut function);
-            }
-            self.program.functions[func] = function;
+            tidy(&mut self.program.functions[func], func, self.makes_loops);
             self.summaries[func].nesting = nesting;
             self.count(func);
             self.uncount(calls);
@@ -130,11 +175,16 @@ impl Inliner<'_> {
         true
     }
 
+    fn is_inlinable(&self, func: FuncId) -> bool {
+        let Summary { size, is_recursive, .. } = self.summaries[func];
+        !is_recursive && size <= MAX_CALLEE && self.program.functions[func].host_op.is_none()
+    }
+
     /// By how much inlining a call would grow the program, if that is worth it.
     fn cost(&self, call: &Splice, caller: &Caller) -> Option<usize> {
-        let Summary { calls, size, callees, is_recursive, nesting } = self.summaries[call.callee];
+        let Summary { calls, size, callees, nesting, .. } = self.summaries[call.callee];
         let callee = &self.program.functions[call.callee];
-        if is_recursive || callee.host_op.is_some() || size > MAX_CALLEE {
+        if call.callee == caller.func || !self.is_inlinable(call.callee) {
             return None;
         }
         if size <= TINY && callees <= 1 {

@@ -4,16 +4,11 @@
 //! fn f(x) { …; f(a) }   ==>   fn f(x) { head(x): …; jump head(a) }
 //! ```
 
-use crate::simplify::{loop_tail_calls, simplify};
+use crate::simplify::{loop_tail_calls, simplify_each};
 use effc_ir::core::Program;
 
 pub fn run(program: &mut Program) -> bool {
-    let mut changed = false;
-    for (func, function) in &mut program.functions {
-        if loop_tail_calls(function, func) {
-            simplify(function);
-            changed = true;
-        }
-    }
-    changed
+    let loops = program.functions.iter_mut().filter_map(|(func, it)| loop_tail_calls(it, func).then_some(func));
+    let loops: Vec<_> = loops.collect();
+    simplify_each(program, loops)
 }

@@ -2,12 +2,11 @@
 
 use super::names::Names;
 use super::types::{Head, Node, Term, Types, each_mention, split};
+use crate::tuning::emit::LINE_WIDTH;
 use effc_ir::core::{Ctor, CtorOrigin, Program, ShapeId};
 use effc_ir::typed::{self, CtorId, Generic, Type, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
-
-const LINE_WIDTH: usize = 100;
 
 /// How a constructor is written.
 pub enum Spelling<'d> {

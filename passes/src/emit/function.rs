@@ -5,13 +5,11 @@ use super::declare::{Spelling, applied};
 use super::expr::{Printed, Slot};
 use super::layout::Layout;
 use super::names::Names;
+use crate::tuning::emit::{MAX_EXPRESSION_DEPTH, SHORT};
 use effc_ir::core::{Atom, BlockId, Ctor, End, FuncId, Function, Signature, Text, Var};
 use rustc_hash::FxHashMap;
 
 const UNREACHABLE: &str = "panic(\"unreachable\")";
-/// The longest `if`, or function, that stands on one line.
-const SHORT: usize = 90;
-const MAX_EXPRESSION_DEPTH: usize = 32;
 
 pub fn is_truth(ctor: Ctor) -> bool {
     ctor == Ctor::TRUE || ctor == Ctor::FALSE

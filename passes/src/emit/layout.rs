@@ -3,12 +3,10 @@
 //! A block with one predecessor stands inside it. One that every way through a match leads to follows that match, as
 //! in `let x = match …; rest`. Any other, the head of a loop among them, is a state: a function of its own.
 
+use crate::tuning::emit::MAX_NESTING;
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{BlockId, End, Function, Var};
 use std::collections::{BTreeMap, BTreeSet};
-
-/// Code that would stand deeper than this starts a state.
-const MAX_NESTING: usize = 24;
 
 /// Where the code that starts at a block can leave to.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

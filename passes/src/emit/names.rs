@@ -1,12 +1,12 @@
 //! Valid names, each given out once.
 
+use crate::tuning::emit::LONGEST;
 use effc_ir::builtin::Builtin;
 use effc_ir::typed;
 use rustc_hash::FxHashMap;
 
 const RESERVED: &str = "effect else false fn handle handler if import let mask match true type var with main _";
 const BUILT_IN_TYPES: &str = "Int Float Bool Str Unit Never Array Console";
-const LONGEST: usize = 48;
 
 #[derive(Default)]
 pub struct Names {

@@ -1,15 +1,14 @@
 //! Gives each shape a type that EIR can write, by unification.
 
 use super::live_exprs;
+use crate::tuning::emit::MAX_SIZE;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::{Atom, Ctor, CtorInfo, CtorOrigin, Expr, FuncId, Prim, Program, Shape, ShapeId, Shapes, Variant};
 use effc_ir::entity;
 use effc_ir::typed::{self, Type, TypeId};
+use effc_ir::union_find::UnionFind;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
-
-/// A type that is longer than this when it is written out gets a name.
-const MAX_SIZE: usize = 200;
 
 entity!(Term, "term");
 
@@ -32,7 +31,6 @@ pub enum Head {
 pub enum Node {
     /// Nothing determines it.
     Unknown,
-    Same(Term),
     Apply(Head, Vec<Term>),
     /// A type that the printed program declares.
     Fresh(BTreeMap<Ctor, Vec<Term>>),
@@ -46,6 +44,7 @@ pub struct Types<'a> {
     source: &'a typed::Program,
     pub style: Style,
     pub nodes: PrimaryMap<Term, Node>,
+    sets: UnionFind<Term>,
     terms: SecondaryMap<ShapeId, Option<Term>>,
     /// The operands of `show` and `==`, which must have their types of the source.
     pub shown: Vec<Term>,
@@ -63,6 +62,7 @@ impl<'a> Types<'a> {
     ) -> Option<Self> {
         let (nodes, terms, hold_functions) = (PrimaryMap::new(), SecondaryMap::new(), hold_functions(source));
         let mut types = Types {
+            sets: UnionFind::default(),
             program,
             shapes,
             source,
@@ -188,35 +188,24 @@ impl<'a> Types<'a> {
         Some(self.nodes.push(Node::Apply(head, parts)))
     }
 
-    pub fn root(&self, mut term: Term) -> Term {
-        while let Node::Same(next) = self.nodes[term] {
-            term = next;
-        }
-        term
+    pub fn root(&self, term: Term) -> Term {
+        self.sets.root(term)
     }
 
     pub fn of(&self, shape: ShapeId) -> Option<Term> {
         self.terms[shape].map(|term| self.root(term))
     }
 
-    /// The root, with the way to it shortened.
-    fn find(&mut self, mut term: Term) -> Term {
-        let root = self.root(term);
-        while let Node::Same(next) = &mut self.nodes[term] {
-            term = std::mem::replace(next, root);
-        }
-        root
-    }
-
     /// It allows cycles, which `size` finds.
     fn unify(&mut self, left: Term, right: Term) -> Option<()> {
         let mut pending = vec![(left, right)];
         while let Some((left, right)) = pending.pop() {
-            let (left, right) = (self.find(left), self.find(right));
+            let (left, right) = (self.sets.find(left), self.sets.find(right));
             if left == right {
                 continue;
             }
-            let merged = std::mem::replace(&mut self.nodes[right], Node::Same(left));
+            self.sets.link(right, left);
+            let merged = std::mem::replace(&mut self.nodes[right], Node::Unknown);
             match (&mut self.nodes[left], merged) {
                 (_, Node::Unknown) => {}
                 (kept @ Node::Unknown, known) => *kept = known,
@@ -239,7 +228,7 @@ impl<'a> Types<'a> {
 
     /// How long the type is when it is written out. In the fresh style, one that is too long gets a name.
     fn size(&mut self, term: Term, sizes: &mut SecondaryMap<Term, usize>) -> usize {
-        let term = self.find(term);
+        let term = self.sets.find(term);
         let Node::Apply(head, parts) = &self.nodes[term] else { return 1 };
         if sizes[term] == 0 {
             let (head, parts) = (*head, parts.clone());

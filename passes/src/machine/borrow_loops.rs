@@ -5,6 +5,7 @@
 //! jump head(list); …; exit: rest   ==>   jump head(list); …; exit: keep(list); rest
 //! ```
 
+use crate::parallel;
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::Prim;
 use effc_ir::machine::{Class, End, Function, Op, Operands, Program, StateId, Step, Var};
@@ -18,7 +19,7 @@ fn only_reads(step: &Step) -> bool {
 }
 
 pub fn run(program: &mut Program) {
-    program.functions.values_mut().for_each(keep_searched_cells);
+    parallel::each(&mut program.functions, |_, function| keep_searched_cells(function));
 }
 
 fn keep_searched_cells(function: &mut Function) {

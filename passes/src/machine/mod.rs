@@ -3,6 +3,7 @@
 pub mod borrow_loops;
 pub mod dead_words;
 pub mod explicit_stack;
+pub mod fold_constants;
 pub mod if_conversion;
 pub mod lower;
 pub mod nest;

@@ -12,6 +12,7 @@ use crate::analysis::lenders::Lenders;
 use crate::analysis::liveness::Liveness;
 use crate::analysis::ownership::{self, Ownership};
 use crate::cfg::sink;
+use crate::parallel;
 use crate::tuning::reference_counts::INLINE_DROPS;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::graph::Dominators;
@@ -45,14 +46,15 @@ struct Counter<'a> {
 }
 
 pub fn run(program: &mut Program) {
-    let liveness = program.functions.values().map(Liveness::new).collect();
+    let liveness = parallel::map(program.functions.iter_mut(), |_, function| Liveness::new(function));
+    let liveness = liveness.into_iter().collect();
     let ownership = ownership::infer(program, &liveness, &program.cycles());
-    for (func, function) in &mut program.functions {
+    parallel::each(&mut program.functions, |func, function| {
         count_references(func, function, &liveness[func], &ownership, &program.kinds, &program.statics);
         // A cell that the caller keeps alive can be read at any time, and one register for it serves all its fields.
         let is_lent = |step: &Step| step.args[0].as_var().is_none_or(|cell| !ownership.is_counted(func, cell));
         sink(function, true, |step| matches!(step.op, Op::Load(..)) && is_lent(step));
-    }
+    });
 }
 
 fn count_references(

@@ -6,6 +6,7 @@
 //! ```
 
 use crate::cfg::sink;
+use crate::parallel;
 use crate::tuning::reuse::{ATTEMPTS, SEARCH};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::machine::{Class, End, Function, Kept, Kind, KindInfo, Op, Operand, Predecessors, Program, StateId, Var};
@@ -15,7 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 type Site = (StateId, usize);
 
 pub fn run(program: &mut Program) {
-    program.functions.values_mut().for_each(|function| reuse_cells(function, &program.kinds));
+    parallel::each(&mut program.functions, |_, function| reuse_cells(function, &program.kinds));
 }
 
 fn reuse_cells(function: &mut Function, kinds: &PrimaryMap<Kind, KindInfo>) {

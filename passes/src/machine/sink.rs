@@ -5,10 +5,11 @@
 //! ```
 
 use crate::cfg::sink;
+use crate::parallel;
 use effc_ir::machine::{Op, Program, Step};
 
 pub fn allocations(program: &mut Program) {
-    program.functions.values_mut().for_each(|function| sink(function, false, |step| matches!(step.op, Op::New(_))));
+    parallel::each(&mut program.functions, |_, function| sink(function, false, |step| matches!(step.op, Op::New(_))));
 }
 
 /// Made late, the result of a step on one variable can take that variable's register.
@@ -16,5 +17,5 @@ pub fn arithmetic(program: &mut Program) {
     let is_unary = |step: &Step| {
         step.op.is_cheap() && step.op != Op::Same && step.args.iter().filter_map(|it| it.as_var()).count() <= 1
     };
-    program.functions.values_mut().for_each(|function| sink(function, true, is_unary));
+    parallel::each(&mut program.functions, |_, function| sink(function, true, is_unary));
 }

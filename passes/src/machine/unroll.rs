@@ -16,9 +16,11 @@ use rustc_hash::FxHashSet;
 
 pub fn run(program: &mut Program) {
     let cycles = program.cycles();
-    let starts: PrimaryMap<FuncId, _> = program.functions.iter().map(|(func, it)| base_cases(func, it)).collect();
+    let recurs = |func, function: &Function| function.callees().any(|callee| cycles[callee] == cycles[func]);
+    let starts: PrimaryMap<FuncId, _> =
+        program.functions.iter().map(|(func, it)| recurs(func, it).then(|| base_cases(func, it)).flatten()).collect();
     for (func, function) in &mut program.functions {
-        if is_linear(func, function) {
+        if !recurs(func, function) || is_linear(func, function) {
             continue;
         }
         let size = function.size();

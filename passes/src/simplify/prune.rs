@@ -1,6 +1,6 @@
 //! Makes each `Match` list just the constructors that arrive.
 
-use super::simplify;
+use super::simplify_each;
 use crate::analysis::flow::Flow;
 use effc_ir::core::{Atom, Block, BlockId, End, FuncId, Function, Program};
 
@@ -8,8 +8,7 @@ impl Flow {
     /// Returns whether anything changed.
     pub fn prune_and_simplify(&mut self, program: &mut Program) -> bool {
         let pruned = self.prune(program);
-        pruned.iter().for_each(|&func| simplify(&mut program.functions[func]));
-        !pruned.is_empty()
+        simplify_each(program, pruned)
     }
 
     /// Gives the functions that changed.

@@ -47,9 +47,32 @@ pub struct Splice<'a> {
 
 /// Inlines each call for which `choose` gives the body. Tail calls of one function share one copy.
 pub fn inline_calls<'f>(function: &mut Function, mut choose: impl FnMut(Splice) -> Option<&'f Function>) -> bool {
+    inline_from(function, 0, &mut choose)
+}
+
+/// The same, and in the bodies that it brings in too. `choose` must come to an end.
+pub fn inline_calls_deeply<'f>(
+    function: &mut Function,
+    mut choose: impl FnMut(Splice) -> Option<&'f Function>,
+) -> bool {
+    let mut seen = 0;
+    loop {
+        let end = function.blocks.len();
+        if !inline_from(function, seen, &mut choose) {
+            return seen > 0;
+        }
+        seen = end;
+    }
+}
+
+fn inline_from<'f>(
+    function: &mut Function,
+    first: usize,
+    choose: &mut dyn FnMut(Splice) -> Option<&'f Function>,
+) -> bool {
     let blocks_before = function.blocks.len();
     let mut shared: FxHashMap<FuncId, BlockId> = FxHashMap::default();
-    for id in function.blocks.keys() {
+    for id in (first..blocks_before).map(BlockId::new) {
         if !function.blocks[id].exprs().any(|expr| matches!(expr, Expr::Call(..))) {
             continue;
         }

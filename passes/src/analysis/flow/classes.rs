@@ -3,6 +3,7 @@
 use cranelift_entity::EntityRef;
 use effc_ir::core::{Apply, BlockId, Ctor, FuncId, Via};
 use effc_ir::entity;
+use effc_ir::union_find::UnionFind;
 use std::collections::BTreeMap;
 
 entity!(Class, "class");
@@ -73,7 +74,7 @@ impl Contents {
 
 #[derive(Default)]
 pub struct Table {
-    parents: Vec<u32>,
+    sets: UnionFind<Class>,
     scalars: Vec<u8>,
     contents: Vec<Option<Box<Contents>>>,
     to_unify: Vec<(Class, Class)>,
@@ -83,24 +84,18 @@ pub struct Table {
 
 impl Table {
     pub fn fresh(&mut self, len: usize) -> Classes {
-        let first = self.parents.len();
-        self.parents.extend(first as u32..(first + len) as u32);
+        let first = self.scalars.len();
         self.scalars.resize(first + len, 0);
         self.contents.resize_with(first + len, || None);
         Classes { first, len }
     }
 
     pub fn all(&self) -> impl Iterator<Item = Class> + use<> {
-        (0..self.parents.len()).map(Class::new)
+        (0..self.scalars.len()).map(Class::new)
     }
 
     pub fn find(&mut self, class: Class) -> Class {
-        let mut at = class.index();
-        while self.parents[at] as usize != at {
-            self.parents[at] = self.parents[self.parents[at] as usize];
-            at = self.parents[at] as usize;
-        }
-        Class::new(at)
+        self.sets.find(class)
     }
 
     /// Which of `INT`, `FLOAT` and `STR` a class holds, and what else.
@@ -205,7 +200,7 @@ impl Table {
             if weight(kept) < weight(merged) {
                 std::mem::swap(&mut kept, &mut merged);
             }
-            self.parents[merged.index()] = kept.as_u32();
+            self.sets.link(merged, kept);
             self.scalars[kept.index()] |= self.scalars[merged.index()];
             let Some(contents) = self.contents[merged.index()].take() else { continue };
             if let Some(element) = contents.element {

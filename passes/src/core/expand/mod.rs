@@ -8,7 +8,8 @@ mod equal;
 mod show;
 
 use crate::generate::call;
-use cranelift_entity::PrimaryMap;
+use crate::simplify::simplify_each;
+use cranelift_entity::{EntityRef, PrimaryMap};
 use effc_ir::core::{Atom, Atoms, Builder, Ctor, CtorOrigin, End, Expr, FuncId, Function, Prim, Program};
 use effc_ir::core::{Shape, ShapeId, Shapes, Signature, Text, Variant};
 use effc_ir::typed::{self, Prelude};
@@ -24,7 +25,7 @@ pub fn run(program: &mut Program, shapes: &Shapes, source: &typed::Program) -> b
     }
     let (prelude, known, unwritten) = (source.prelude, FxHashMap::default(), Vec::new());
     let mut expander = Expander { program, shapes: shapes.shapes.clone(), source, prelude, known, unwritten };
-    for func in users {
+    for &func in &users {
         let mut blocks = std::mem::take(&mut expander.program.functions[func].blocks);
         for expr in blocks.values_mut().flat_map(|block| block.exprs_mut()) {
             let signature = &shapes.functions[func];
@@ -45,7 +46,8 @@ pub fn run(program: &mut Program, shapes: &Shapes, source: &typed::Program) -> b
     while let Some((job, func)) = expander.unwritten.pop() {
         expander.program.functions[func] = expander.write(job);
     }
-    true
+    let written = (shapes.functions.len()..program.functions.len()).map(FuncId::new);
+    simplify_each(program, users.into_iter().chain(written))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
