@@ -7,6 +7,7 @@ pub mod diagnostic;
 pub mod failure;
 pub mod format;
 pub mod graph;
+mod holds;
 pub mod host;
 pub mod interpret;
 pub mod laws;

@@ -2,7 +2,7 @@
 
 use crate::simplify::{remove_unreachable, simplify};
 use crate::unit::{Source, Unit};
-use crate::{consumer, core, fuse, machine, parallel, tuning};
+use crate::{consumer, core, fuse, machine, parallel, scopes, tuning};
 use Step::{Repeat, Run};
 
 pub struct Pass {
@@ -41,7 +41,7 @@ const fn stage(name: &'static str, steps: &'static [Step]) -> Stage {
 }
 
 pub const TO_FUSED: &[Stage] = &[
-    stage("consumers", &[Run(CONSUMER_FUSION)]),
+    stage("consumers", &[Run(CONSUMER_FUSION), Run(SCOPE_FUSION)]),
     stage("fuse", &[Run(HANDLER_FUSION)]),
     stage("optimise", OPTIMISE),
     stage("shapes", &[Run(SHAPES)]),
@@ -114,6 +114,9 @@ passes! {
     CONSUMER_FUSION = "consumer-fusion", optional, Typed,
         "Push the consumer of a handler's result into the handler",
         |unit| { fuse_consumers(unit) };
+    SCOPE_FUSION = "scope-fusion", optional, Typed,
+        "Compute only what a handler's clauses observe of their scopes",
+        |unit| { fuse_scopes(unit) };
     HANDLER_FUSION = "handler-fusion", required, Core,
         "Elaborate to core, remove every handler and operation, and turn closures into data",
         |unit| { fuse_handlers(unit) };
@@ -218,6 +221,12 @@ passes! {
 fn fuse_consumers(unit: &mut Unit) {
     if let (Source::Changing(source), true) = (&mut unit.source, unit.fused.options.fuse) {
         unit.fused.consumers = consumer::fuse(source);
+    }
+}
+
+fn fuse_scopes(unit: &mut Unit) {
+    if let (Source::Changing(source), true) = (&mut unit.source, unit.fused.options.fuse) {
+        unit.fused.scopes = scopes::fuse(source);
     }
 }
 

@@ -150,4 +150,11 @@ pub mod typed {
     pub const LONGEST_CONSUMER_CHAIN: usize = 24;
     /// How many of the handlers derived from one are compared with the next, to share code.
     pub const COMPARED_SIBLINGS: usize = 32;
+    /// The most functions that σ is made of, and the most nodes in the patterns of one that is a `match`.
+    pub const LONGEST_SIGMA: usize = 4;
+    pub const MOST_SHAPES: usize = 40;
+    /// A `handle` with a larger body, or that reaches more mentions of items, is judged by the whole program's scopes.
+    pub const LARGEST_REGION: usize = 5000;
+    /// The most branches that a resumption is copied into, so that the others need not run it.
+    pub const MOST_FLOATED_COPIES: usize = 6;
 }

@@ -1,8 +1,8 @@
 //! One compilation: what is asked for, and the program in whichever form the passes have brought it to.
 
-use crate::consumer;
 use crate::elaborate::Collapse;
 use crate::report::Site;
+use crate::{consumer, scopes};
 use effc_ir::core::{self, Shapes};
 use effc_ir::diagnostic::Diagnostic;
 use effc_ir::machine;
@@ -39,6 +39,7 @@ pub struct Fused {
     pub shapes: Shapes,
     pub sites: Vec<Site>,
     pub consumers: Vec<consumer::Report>,
+    pub scopes: Vec<scopes::Report>,
     /// The functions and handlers that stay polymorphic: their places, names and why.
     pub collapses: BTreeMap<Span, (String, Collapse)>,
     /// Of each stage, and of each pass.

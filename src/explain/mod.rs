@@ -1,12 +1,13 @@
 //! `effc explain`: for each `handle`, how its handler was classed and what it became, or why it stays.
 
+mod scopes;
 mod wording;
 
 use effc_ir::print;
 use effc_ir::source::Span;
 use effc_ir::typed::{ExprKind, HandlerId, Program};
 use effc_passes::Fused;
-use effc_passes::consumer::{Fusion, Report};
+use effc_passes::consumer::Report;
 use effc_passes::report::Site;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -17,6 +18,7 @@ const CONTEXT: usize = 100;
 struct Entry<'a> {
     handler: HandlerId,
     consumers: Vec<&'a Report>,
+    scopes: Vec<&'a effc_passes::scopes::Report>,
     copies: Vec<&'a Site>,
 }
 
@@ -44,7 +46,8 @@ pub fn render(program: &Program, fused: &Fused) -> String {
         let count = outcomes().flatten().count();
         summary += &format!("consumers: {count} fused, {} left\n", outcomes().count() - count);
     }
-    if outcomes().flatten().any(|fusion| !fusion.laws.is_empty()) {
+    let mut sigmas = entries.values().flat_map(|entry| &entry.scopes).flat_map(|report| &report.outcome);
+    if outcomes().flatten().any(|fusion| !fusion.laws.is_empty()) || sigmas.any(|fusion| !fusion.laws.is_empty()) {
         summary += "Laws are tested, not proved: a false one that is listed above may change the program's result.\n";
     }
     sections.push(summary);
@@ -52,8 +55,7 @@ pub fn render(program: &Program, fused: &Fused) -> String {
 }
 
 fn entries<'a>(program: &Program, fused: &'a Fused) -> BTreeMap<Span, Entry<'a>> {
-    let fusions = fused.consumers.iter().flat_map(|report| &report.outcome);
-    let origins: BTreeMap<_, _> = fusions.map(|fusion| (fusion.derived, fusion.from)).collect();
+    let origins: BTreeMap<_, _> = derivations(&fused.consumers, &fused.scopes).collect();
     let parts = program.handlers.values().flat_map(|handler| handler.endo.iter().chain(&handler.base));
     let clauses = parts.flat_map(|part| &part.clauses).map(|clause| &clause.body);
     let mut entries = BTreeMap::new();
@@ -62,19 +64,28 @@ fn entries<'a>(program: &Program, fused: &'a Fused) -> BTreeMap<Span, Entry<'a>>
             if let ExprKind::Handle(handle) = &expr.kind {
                 let lineage = std::iter::successors(Some(handle.handler), |derived| origins.get(derived).copied());
                 let handler = lineage.last().unwrap_or(handle.handler);
-                entries.insert(handle.site, Entry { handler, consumers: Vec::new(), copies: Vec::new() });
+                entries.insert(
+                    handle.site,
+                    Entry { handler, consumers: Vec::new(), scopes: Vec::new(), copies: Vec::new() },
+                );
             }
         });
     }
     for report in &fused.consumers {
         entries.entry(report.site).and_modify(|entry| entry.consumers.push(report));
     }
+    for report in &fused.scopes {
+        entries.entry(report.site).and_modify(|entry| entry.scopes.push(report));
+    }
     for copy in &fused.sites {
         entries.entry(copy.site).and_modify(|entry| entry.copies.push(copy));
     }
     // A helper's consumer may fuse only in the helper's copies, where its arguments are known.
-    for Entry { handler, consumers, copies } in entries.values_mut() {
-        if copies.iter().all(|copy| copy.handler != *handler) {
+    for Entry { handler, consumers, scopes, copies } in entries.values_mut() {
+        let result = |it: &effc_passes::scopes::Report| it.outcome.as_ref().map_or(it.from, |fusion| fusion.derived);
+        let mut compiled: BTreeSet<_> = copies.iter().map(|copy| copy.handler).collect();
+        scopes.retain(|report| compiled.remove(&result(report)));
+        if copies.iter().all(|copy| copy.handler != *handler) && scopes.iter().all(|it| it.from != *handler) {
             let fused: BTreeSet<Span> = consumers.iter().filter(|it| it.outcome.is_ok()).map(|it| it.call).collect();
             consumers.retain(|report| report.outcome.is_ok() || !fused.contains(&report.call));
         }
@@ -82,19 +93,29 @@ fn entries<'a>(program: &Program, fused: &'a Fused) -> BTreeMap<Span, Entry<'a>>
     entries
 }
 
+/// Each derived handler, with the one that it was derived from.
+fn derivations<'a>(
+    consumers: impl IntoIterator<Item = &'a Report>,
+    scopes: impl IntoIterator<Item = &'a effc_passes::scopes::Report>,
+) -> impl Iterator<Item = (HandlerId, HandlerId)> {
+    let of_consumers = consumers.into_iter().flat_map(|report| &report.outcome).map(|it| (it.derived, it.from));
+    of_consumers.chain(scopes.into_iter().filter_map(|it| Some((it.outcome.as_ref().ok()?.derived, it.from))))
+}
+
 impl Entry<'_> {
     fn render(&self, program: &Program, site: Span) -> String {
         let handler = &program.handlers[self.handler];
         let mut lines = vec![source_line(program, site), format!("class: {}", wording::class(handler))];
         self.consumers.iter().for_each(|report| describe_consumer(program, report, &mut lines));
+        self.scopes.iter().for_each(|report| scopes::describe(program, report, &mut lines));
         if self.copies.is_empty() {
             lines.push("not compiled: `main` does not reach it".into());
         }
         self.copies.iter().for_each(|copy| self.describe_copy(program, copy, &mut lines));
-        let fusions: Vec<&Fusion> = self.consumers.iter().flat_map(|report| &report.outcome).collect();
-        let extended: BTreeSet<_> = fusions.iter().map(|fusion| fusion.from).collect();
+        let fusions: Vec<_> = derivations(self.consumers.iter().copied(), self.scopes.iter().copied()).collect();
+        let extended: BTreeSet<_> = fusions.iter().map(|&(_, from)| from).collect();
         let compiled: BTreeSet<_> = self.copies.iter().map(|copy| copy.handler).collect();
-        for Fusion { derived, .. } in fusions {
+        for (derived, _) in &fusions {
             if !extended.contains(derived) || compiled.contains(derived) {
                 lines.push("derived algebra:".into());
                 lines.extend(
@@ -132,16 +153,20 @@ fn describe_consumer(program: &Program, report: &Report, lines: &mut Vec<String>
         Ok(fusion) => {
             let basis = if fusion.laws.is_empty() { "its definition" } else { "the laws below" };
             lines.push(format!("{consumer}: fused into the handler, by {basis}"));
-            for law in fusion.laws.iter().map(|&law| &program.laws[law]) {
-                let [left, right] = [&law.left, &law.right].map(|side| print::expression(program, &law.locals, side));
-                let equation = format!("{left} == {right}").replace('\n', "\n    ");
-                lines.push(format!("  law {} ({}): {equation}", law.name, place(program, law.span)));
-            }
+            describe_laws(program, &fusion.laws, lines);
         }
         Err(obstacle) => {
             lines.push(format!("{consumer}: stays outside: {}", obstacle.reason(&program.sources)));
             lines.push(format!("  to fuse it: {}", obstacle.advice()));
         }
+    }
+}
+
+fn describe_laws(program: &Program, laws: &[usize], lines: &mut Vec<String>) {
+    for law in laws.iter().map(|&law| &program.laws[law]) {
+        let [left, right] = [&law.left, &law.right].map(|side| print::expression(program, &law.locals, side));
+        let equation = format!("{left} == {right}").replace('\n', "\n    ");
+        lines.push(format!("  law {} ({}): {equation}", law.name, place(program, law.span)));
     }
 }
 

@@ -7,6 +7,7 @@ use crate::expectation::words;
 trials![
     code_is_linear_where_many_cells_are_live,
     fused_loops_allocate_nothing,
+    a_scope_builds_only_what_is_observed,
     unfused_allocations_are_linear,
     memory_does_not_grow_with_repetitions
 ];
@@ -36,6 +37,27 @@ fn fused_loops_allocate_nothing() -> Outcome {
     for workload in LOOPS {
         let count = allocations("", workload, "N", 5000)?;
         assert!(count <= 8, "{workload} allocates {count} times");
+    }
+    Ok(())
+}
+
+/// A scope has 2^16 solutions if they must all be found, and 2^60 if they are pure and total.
+fn a_scope_builds_only_what_is_observed() -> Outcome {
+    let latest = include_str!("../programs/scopes/last.eir");
+    let earliest =
+        latest.replace("match last(body()) { None => [], Some(v) =>", "match body() { [] => [], [v, .._] =>");
+    for (program, is_first) in
+        [(latest.into(), false), (earliest, true), (latest.replace("with latest", "with solutions"), true)]
+    {
+        // With `==`, the recursion is not known to end.
+        for (test, n) in [("n == 0", 16), ("n <= 0", 60)] {
+            let folder = Folder::with(&[("a.eir", &program.replace("n <= 0", test))])?;
+            let mut command = effc(["run", "--stats"]);
+            command.arg(folder.path("a.eir")).arg(n.to_string());
+            let result = format!("[{}, {n}]\n", if is_first { (1u64 << n) - 1 } else { 0 });
+            let count = run(command.env_remove("EFFC_VERIFY"), "")?.prints(&result)?.stat("allocations")?;
+            assert!(count < 100, "{count} allocations with `{test}` in\n{program}");
+        }
     }
     Ok(())
 }

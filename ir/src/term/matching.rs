@@ -2,7 +2,7 @@
 
 use super::sugar::Desugar;
 use super::{Node, Term, Values, Var};
-use crate::typed::{self, Generic, Label, Literal, Prelude, Type};
+use crate::typed::{self, Generic, Literal, Prelude, Type};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -30,22 +30,6 @@ pub fn rebuilds(pattern: &Term, value: &Term) -> bool {
         Node::Bind(var) => value.var() == Some(var),
         Node::Build(_) => pattern.node == value.node && pairwise(&pattern.parts, &value.parts, rebuilds),
         _ => false,
-    }
-}
-
-pub fn labels_hold(labels: &[Label], generic: u32) -> bool {
-    labels.iter().flat_map(|label| &label.args).any(|ty| holds_generic(ty, generic))
-}
-
-pub fn holds_generic(ty: &Type, generic: u32) -> bool {
-    let holds = |ty| holds_generic(ty, generic);
-    match ty {
-        Type::Int | Type::Float | Type::Bool | Type::Str | Type::Never => false,
-        Type::Param(index) => *index == generic,
-        Type::Tuple(items) | Type::Named(_, items) => items.iter().any(holds),
-        Type::Array(item) => holds(item),
-        Type::Fn(it) => it.params.iter().any(holds) || holds(&it.result) || labels_hold(&it.row.labels, generic),
-        Type::Row(row) => labels_hold(&row.labels, generic),
     }
 }
 

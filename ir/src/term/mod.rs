@@ -7,7 +7,7 @@ pub mod sugar;
 
 use crate::builtin::Builtin;
 use crate::source::Span;
-use crate::typed::{BinaryOp, CtorId, EffectId, FnId, FnType, HandlerId, Literal, OpId, Type, UnaryOp};
+use crate::typed::{BinaryOp, CtorId, EffectId, FnId, FnType, HandlerId, Literal, OpId, Row, Type, UnaryOp};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
@@ -135,6 +135,12 @@ impl Term {
     pub fn pattern(&self) -> Term {
         let node = self.var().map_or(self.node.clone(), |var| Node::Bind(var.clone()));
         self.like(node, self.parts.iter().map(Term::pattern).collect())
+    }
+
+    /// The value of the variables that this pattern binds.
+    pub fn value(&self) -> Term {
+        let node = self.binding().map_or(self.node.clone(), |var| Node::Var(var.clone()));
+        self.like(node, self.parts.iter().map(Term::value).collect())
     }
 
     /// Moves this out, leaving `()`.
@@ -294,6 +300,13 @@ impl Term {
             param.binding().is_some_and(|param| calls.iter().all(|call| call.parts[at + 1].var() == Some(param)))
         };
         self.params().iter().enumerate().map(is_static).collect()
+    }
+}
+
+impl Type {
+    /// Of a function that performs nothing.
+    pub fn function(params: Vec<Type>, result: Type) -> Type {
+        Type::Fn(FnType { params, result, row: Row::default() }.into())
     }
 }
 

@@ -1,9 +1,10 @@
 //! The program's functions, handlers and laws as terms. Each is desugared when it is first asked for.
 
 use super::totality::Summaries;
+use crate::tuning::typed::COMPARED_SIBLINGS;
 use effc_ir::limits::CHAIN;
 use effc_ir::term::algebra::Algebra;
-use effc_ir::term::matching::Law;
+use effc_ir::term::matching::{Law, pairwise, same};
 use effc_ir::term::sugar::{Desugar, Resugar};
 use effc_ir::term::{Node, Term};
 use effc_ir::typed::{Expr, ExprKind, FnId, FnType, Function, Generic, HandlerId, Program, Row, Type};
@@ -12,7 +13,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Item {
     Function(FnId),
     Handler(HandlerId),
@@ -24,6 +25,8 @@ pub struct Items<'p> {
     pub summaries: Summaries,
     functions: RefCell<FxHashMap<FnId, Rc<Term>>>,
     handlers: RefCell<FxHashMap<HandlerId, Rc<Algebra>>>,
+    /// What has been derived from each handler and may be shared, with its code.
+    siblings: FxHashMap<HandlerId, Vec<(HandlerId, Term)>>,
 }
 
 impl<'p> Items<'p> {
@@ -32,8 +35,8 @@ impl<'p> Items<'p> {
     pub fn new(program: &'p mut Program) -> Option<Self> {
         program.handlers.values().find(|handler| !handler.is_direct)?;
         let laws = program.laws.iter().map(|law| Law::of(program.prelude, law)).collect();
-        let (summaries, functions, handlers) = Default::default();
-        let items = Items { program, laws, summaries, functions, handlers };
+        let (summaries, functions, handlers, siblings) = Default::default();
+        let items = Items { program, laws, summaries, functions, handlers, siblings };
         items.all().into_iter().flat_map(|item| items.bodies(item)).all(|it| depth(it) <= CHAIN).then_some(items)
     }
 
@@ -118,6 +121,35 @@ impl<'p> Items<'p> {
                 self.handlers.get_mut().remove(&id);
             }
         }
+    }
+
+    /// Adds a derived handler. Sites that share one share the copies of the functions under it too, but the places in
+    /// its code are those of the first, so it `may_be_shared` only if what was added to it cannot fail.
+    pub fn declare(&mut self, from: HandlerId, new: &Algebra, may_be_shared: bool) -> HandlerId {
+        let (handlers, siblings) = (&mut self.program.handlers, self.siblings.entry(from).or_default());
+        let (handler, code) = (new.classified(), Term::tuple(new.terms().cloned().collect(), new.header.span));
+        let is_twin = |(id, other): &&(HandlerId, Term)| {
+            let [a, b] = [&handlers[*id], &handler].map(|it| {
+                let parts = [&it.endo, &it.base].map(|part| part.as_ref().map(|part| (&part.input, &part.output)));
+                (&it.name, &it.handles, &it.row, parts, it.params.len())
+            });
+            a == b
+                && pairwise(&handlers[*id].generics, &handler.generics, |a, b| a.is_row == b.is_row)
+                && same(other, &code)
+        };
+        let twin = siblings.iter().rev().take(COMPARED_SIBLINGS).find(is_twin).filter(|_| may_be_shared);
+        twin.map(|twin| twin.0).unwrap_or_else(|| {
+            siblings.extend(may_be_shared.then_some((handlers.next_key(), code)));
+            handlers.push(handler)
+        })
+    }
+
+    pub fn is_standard(&self, item: Item) -> bool {
+        let span = match item {
+            Item::Function(id) => self.program.functions[id].span,
+            Item::Handler(id) => self.program.handlers[id].span,
+        };
+        self.program.sources.files[span.file].is_standard
     }
 
     pub fn callee_name<'a>(&'a self, callee: &Term) -> &'a str {

@@ -4,5 +4,6 @@ pub mod consumer;
 mod drive;
 mod items;
 mod obstacle;
+pub mod scopes;
 mod termination;
 mod totality;

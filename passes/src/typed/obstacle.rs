@@ -1,4 +1,4 @@
-//! Why a consumer stays outside its handler, and what would let it in.
+//! Why a consumer or a σ stays outside its handler, and what would let it in.
 
 use super::totality::{Cause, Partial};
 use effc_ir::source::Sources;
@@ -30,22 +30,41 @@ pub enum Obstacle {
         clause: String,
     },
     TooLarge,
+    /// An Eilenberg-Moore handler.
+    NoEndo,
+    /// The code under the `handle` has no scoped operation that reaches the handler.
+    NoScopes,
+    /// No σ keeps enough for this clause and still drops something.
+    WholeScope {
+        clause: String,
+    },
+}
+
+impl Partial {
+    /// What the code does, and where.
+    pub fn describe(&self, sources: &Sources) -> String {
+        let what = match self.cause {
+            Cause::Effect(_) => "performs an effect",
+            Cause::Failure => "can fail",
+            Cause::Recursion => "has recursion that is not known to end",
+            Cause::UnknownFunction => "calls a function that is not known there",
+            Cause::Handle => "holds a `handle`",
+            Cause::Mask => "masks one of the handled effects",
+        };
+        format!("{what} ({})", sources.position(self.span))
+    }
 }
 
 impl Obstacle {
     pub fn reason(&self, sources: &Sources) -> String {
         match self {
             Obstacle::Indexed => "an indexed handler has one carrier for all levels of scopes".into(),
+            Obstacle::NoEndo => "the scoped clauses handle their scopes themselves".into(),
+            Obstacle::NoScopes => "no scope reaches the handler here".into(),
+            Obstacle::WholeScope { clause } => format!("`{clause}` needs the whole result of a scope"),
             Obstacle::Shared => "the handler's result is used more than once".into(),
-            Obstacle::NotTotal(Partial { cause, span }) => {
-                let what = match cause {
-                    Cause::Effect(_) => "performs an effect",
-                    Cause::Failure => "can fail",
-                    Cause::Recursion => "has recursion that is not known to end",
-                    Cause::UnknownFunction => "calls a function that is not known there",
-                    Cause::Handle => "holds a `handle`",
-                };
-                format!("it {what} ({}), so it cannot move past what runs before it", sources.position(*span))
+            Obstacle::NotTotal(partial) => {
+                format!("it {}, so it cannot move past what runs before it", partial.describe(sources))
             }
             Obstacle::LateArgument => "one of its arguments cannot be evaluated before the `handle`".into(),
             Obstacle::OuterHandler(name) => format!("it cannot pass the outer handler `{name}`"),
@@ -62,10 +81,19 @@ impl Obstacle {
 
     pub fn advice(&self) -> String {
         match self {
-            Obstacle::Indexed => "write the handler with an `endo` part".into(),
+            Obstacle::Indexed | Obstacle::NoEndo => "write the handler with an `endo` part".into(),
+            Obstacle::NoScopes => String::new(),
+            Obstacle::WholeScope { clause } if clause == "forward" => {
+                "keep other handlers' scopes out of this `handle`".into()
+            }
+            Obstacle::WholeScope { .. } => {
+                "look at scopes by a `match` that drops a part, or by one function with laws".into()
+            }
             Obstacle::Shared => "compute all that is needed in one consumer, such as a `fold` to a tuple".into(),
             Obstacle::NotTotal(Partial { cause, .. }) => match cause {
-                Cause::Effect(_) | Cause::Handle => "keep the consumer pure, and perform the effects on its result",
+                Cause::Effect(_) | Cause::Handle | Cause::Mask => {
+                    "keep the consumer pure, and perform the effects on its result"
+                }
                 Cause::Failure => "return a value in place of failing, and test a divisor before dividing by it",
                 Cause::Recursion => "recurse on a part of one argument, or count to a bound with `<` or `>`",
                 Cause::UnknownFunction => "pass a lambda or a named function directly",

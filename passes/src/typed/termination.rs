@@ -4,7 +4,6 @@
 
 use super::items::Items;
 use crate::tuning::typed::MOST_SIZE_CHANGE_GRAPHS;
-use effc_ir::term::matching::{holds_generic, labels_hold};
 use effc_ir::term::{Node, Term, Var};
 use effc_ir::typed::BinaryOp::{self, *};
 use effc_ir::typed::Type;
@@ -155,14 +154,15 @@ impl<'a> Walk<'a> {
             let &Type::Param(generic) = param else { return None };
             let is_source = |ty: &Type| match ty {
                 Type::Fn(it) => {
-                    it.params.iter().filter(|&it| it != param).chain([&it.result]).any(|it| holds_generic(it, generic))
+                    it.params.iter().filter(|&it| it != param).chain([&it.result]).any(|it| it.holds_generic(generic))
                 }
-                _ => holds_generic(ty, generic),
+                _ => ty.holds_generic(generic),
             };
             let mut sources = args.iter().zip(&declared).filter(|(_, ty)| is_source(ty));
             let ((source, &ty), None) = (sources.next()?, sources.next()) else { return None };
-            let size =
-                self.size(source).filter(|_| !source.is_function() && !labels_hold(&function.row.labels, generic));
+            let size = self
+                .size(source)
+                .filter(|_| !source.is_function() && !function.row.labels.iter().any(|it| it.holds_generic(generic)));
             size.map(|size| if ty == param { size } else { (size.0, Change::Part) })
         };
         signature.params.iter().map(size).collect()

@@ -6,6 +6,7 @@ use crate::tuning::typed::LARGEST_RECURSIVE_GROUP;
 use effc_ir::builtin::Builtin::{ArrayGet, ArrayPop, ArraySet, Panic};
 use effc_ir::graph::components;
 use effc_ir::source::Span;
+use effc_ir::term::algebra::Clause;
 use effc_ir::term::{Node, Term, Var};
 use effc_ir::typed::{BinaryOp, EffectId, FnId, Type};
 use rustc_hash::FxHashMap;
@@ -26,6 +27,8 @@ pub enum Cause {
     Recursion,
     UnknownFunction,
     Handle,
+    /// It hides a handler whose scopes are in question.
+    Mask,
 }
 
 pub type Verdict = Result<(), Partial>;
@@ -54,6 +57,16 @@ impl Items<'_> {
     /// For one call or operator whose operands are already evaluated.
     pub fn check_step(&self, term: &Term) -> Verdict {
         Checker::new(self, &[]).causes(|it| it.step(term)).first().copied().map_or(Ok(()), Err)
+    }
+
+    /// What a clause may do beside what its scopes and `k` do, and if `with_lambdas`, what any function in it may.
+    pub fn clause_causes(&self, clause: &Clause, with_lambdas: bool) -> Vec<Partial> {
+        let given = clause.code.params().get(clause.scopes.start..).unwrap_or_default();
+        Checker::new(self, &[]).assuming(given).causes(|it| {
+            it.run(clause.code.body());
+            let lambdas = clause.code.body().nodes().filter(|node| with_lambdas && node.node == Node::Lambda);
+            lambdas.for_each(|lambda| it.argument(lambda));
+        })
     }
 
     fn group(&self, id: FnId) -> Rc<[FnId]> {

@@ -1,7 +1,8 @@
-//! Consumer fusion against the reference interpreter: every program here must do the same before and after the pass.
+//! The passes over the typed tree against the reference interpreter: every program must do the same before and after.
 
 mod declines;
 mod fuses;
 mod property;
 mod scale;
+mod scopes;
 mod support;

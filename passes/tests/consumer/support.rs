@@ -1,10 +1,11 @@
-//! Runs a program before and after the pass.
+//! Runs a program before and after the passes over the typed tree.
 
 use effc_ir::check::check_text;
 use effc_ir::interpret::{Error, Limits, run_main};
 use effc_ir::print;
-use effc_ir::typed::{Expr, ExprKind, Handler, Locals, Program, Type};
+use effc_ir::typed::{Expr, ExprKind, Handler, HandlerId, Locals, Program, Type};
 use effc_passes::consumer::{self, Fusion, Obstacle, Report};
+use effc_passes::scopes;
 use std::collections::BTreeSet;
 
 const COMMON: &str = include_str!("common.eir");
@@ -12,6 +13,7 @@ const COMMON: &str = include_str!("common.eir");
 pub struct Run {
     pub program: Program,
     pub reports: Vec<Report>,
+    pub scopes: Vec<scopes::Report>,
     pub output: String,
     pub result: Result<(), Error>,
 }
@@ -22,9 +24,9 @@ pub fn run(source: &str) -> Run {
     let work = || {
         let mut program = check(&text);
         let before = interpret(&program);
-        let reports = consumer::fuse(&mut program);
+        let (reports, scopes) = (consumer::fuse(&mut program), scopes::fuse(&mut program));
         let (output, result) = interpret(&program);
-        let run = Run { program, reports, output, result };
+        let run = Run { program, reports, scopes, output, result };
         assert_eq!((&run.output, &run.result), (&before.0, &before.1), "{source}\n{}", run.algebras());
         run.check_types(&text);
         run
@@ -78,23 +80,26 @@ impl Run {
         print::handler(&self.program, self.last_derived())
     }
 
+    fn derived(&self) -> BTreeSet<HandlerId> {
+        let of_scopes = self.scopes.iter().flat_map(|report| &report.outcome).map(|fusion| fusion.derived);
+        self.fusions().map(|fusion| fusion.derived).chain(of_scopes).collect()
+    }
+
     fn algebras(&self) -> String {
-        self.fusions()
-            .map(|fusion| print::handler(&self.program, &self.program.handlers[fusion.derived]) + "\n")
-            .collect()
+        self.derived().into_iter().map(|id| print::handler(&self.program, &self.program.handlers[id]) + "\n").collect()
     }
 
     /// The interpreter ignores types and the later passes do not: the pass's own must agree with each other, and the
     /// checker must accept each derived handler that EIR can write, and class it as the pass did.
     fn check_types(&self, text: &str) {
         self.program.functions.values().for_each(|function| check_annotations(&function.locals, &function.body));
-        for derived in self.fusions().map(|fusion| fusion.derived).collect::<BTreeSet<_>>() {
+        for derived in self.derived() {
             let handler = &self.program.handlers[derived];
             for part in [&handler.endo, &handler.base].into_iter().flatten() {
                 part.clauses.iter().for_each(|clause| check_annotations(&handler.locals, &clause.body));
             }
             let printed = print::handler(&self.program, handler);
-            if !printed.contains("// Scopes") && !printed.contains("_reverse_onto") && !printed.contains("_join(") {
+            if !["// Scopes", "_reverse_onto", "_join(", "Seen["].iter().any(|it| printed.contains(it)) {
                 let again = check(&format!("{text}\n{printed}"));
                 let checked = again.handlers.values().find(|it| it.name == handler.name).expect("the handler");
                 assert_eq!(checked.is_direct, handler.is_direct, "{printed}");

@@ -1,13 +1,11 @@
 //! The handler for consumer(handle p with h(s), a): the old `endo`, and a new `base`.
 
 use super::{Fusion, Obstacle, Pass};
-use crate::tuning::typed::{COMPARED_SIBLINGS, DRIVING_FUEL, LONGEST_CONSUMER_CHAIN};
+use crate::tuning::typed::{DRIVING_FUEL, LONGEST_CONSUMER_CHAIN};
 use crate::typed::drive::{Consumer, Stuck, drive};
 use crate::typed::items::{Items, own_type_args};
-use effc_ir::term::algebra::{Algebra, Part};
-use effc_ir::term::matching::{pairwise, same};
+use effc_ir::term::algebra::Part;
 use effc_ir::term::{Site, Term, Values};
-use effc_ir::typed::HandlerId;
 
 impl Pass<'_> {
     /// Gives the `handle` at `site`, whose arguments and body are `parts`, a handler that holds the consumer.
@@ -32,6 +30,7 @@ impl Pass<'_> {
                 Ok(derived) => break (inner, fixed, derived),
                 Err(Stuck::Changes(operand)) => outer.changing.push(operand),
                 Err(Stuck::Obstacle(obstacle)) => return Err(obstacle),
+                Err(Stuck::Needs(_)) => unreachable!("a consumer is not taken by cases"),
             }
         };
         new.header.name = format!("{}_{}", self.name(consumer).trim_start_matches('_'), old.header.name);
@@ -41,29 +40,10 @@ impl Pass<'_> {
         let last = parts.len() - 1;
         parts.splice(last..last, outer.state().iter().map(Term::renamed));
         parts.splice(old.params.len()..old.params.len(), fixed.iter().map(|(_, arg)| arg.renamed()));
-        (site.handler, site.type_args) = (self.declare(from, &new, consumer), own_type_args(&self.walk.generics));
+        (site.handler, site.type_args) =
+            (self.items.declare(from, &new, consumer.totality.is_ok()), own_type_args(&self.walk.generics));
         self.generations.insert(site.handler, generation);
         Ok(Fusion { from, derived: site.handler, laws })
-    }
-
-    /// Sites that share a handler share the copies of the functions under it too.
-    fn declare(&mut self, from: HandlerId, new: &Algebra, consumer: &Consumer) -> HandlerId {
-        let (handlers, siblings) = (&mut self.items.program.handlers, self.siblings.entry(from).or_default());
-        let (handler, code) = (new.classified(), Term::tuple(new.terms().cloned().collect(), new.header.span));
-        let is_twin = |(id, other): &&(HandlerId, Term)| {
-            let [a, b] = [&handlers[*id], &handler].map(|it| {
-                let base = it.base.as_ref().map(|base| (&base.input, &base.output));
-                (&it.name, &it.handles, &it.row, base, it.params.iter().map(|it| &it.is_state).collect::<Vec<_>>())
-            });
-            a == b
-                && pairwise(&handlers[*id].generics, &handler.generics, |a, b| a.is_row == b.is_row)
-                && same(other, &code)
-        };
-        let twin = siblings.iter().rev().take(COMPARED_SIBLINGS).find(is_twin).filter(|_| consumer.totality.is_ok());
-        twin.map(|twin| twin.0).unwrap_or_else(|| {
-            siblings.extend(consumer.totality.is_ok().then_some((handlers.next_key(), code)));
-            handlers.push(handler)
-        })
     }
 }
 

@@ -3,7 +3,7 @@
 use super::Pass;
 use super::sites::Source;
 use crate::tuning::typed::{LARGEST_COPIED_TERM, MOST_EXPANSIONS};
-use crate::typed::items::own_type_args;
+use crate::typed::items::{Item, own_type_args};
 use effc_ir::term::sugar::Resugar;
 use effc_ir::term::{Node, Term};
 use effc_ir::typed::{Function, Type};
@@ -80,10 +80,8 @@ impl Pass<'_> {
 
     /// Keeps the reports of the reading that works, or else those of the first that has something to tell the user.
     fn try_readings(&mut self, call: &mut Term, path: &[usize], source: Source) -> bool {
-        let (first_report, mut failures, program) = (self.reports.len(), Vec::new(), &*self.items.program);
-        let is_standard = call.parts[0]
-            .function()
-            .is_some_and(|id| program.sources.files[program.functions[id].span.file].is_standard);
+        let (first_report, mut failures) = (self.reports.len(), Vec::new());
+        let is_standard = call.parts[0].function().is_some_and(|id| self.items.is_standard(Item::Function(id)));
         for reading in self.readings(call, path, source) {
             if match reading {
                 Reading::Written => self.fuse_as_written(call, path[0], source),

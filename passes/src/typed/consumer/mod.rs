@@ -16,7 +16,7 @@ pub use super::totality::{Cause, Partial};
 
 use super::items::{Item, Items};
 use effc_ir::source::Span;
-use effc_ir::term::Term;
+
 use effc_ir::typed::{FnId, HandlerId, Program};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sites::{Source, Walk};
@@ -43,8 +43,8 @@ pub struct Fusion {
 /// Adds handlers and functions, and removes none, so every id stays valid.
 pub fn fuse(program: &mut Program) -> Vec<Report> {
     let Some(items) = Items::new(program) else { return Vec::new() };
-    let (reports, fusions, sources, needs_arguments, siblings, generations, walk) = Default::default();
-    let mut pass = Pass { items, reports, fusions, sources, needs_arguments, siblings, generations, walk };
+    let (reports, fusions, sources, needs_arguments, generations, walk) = Default::default();
+    let mut pass = Pass { items, reports, fusions, sources, needs_arguments, generations, walk };
     pass.items.all().into_iter().for_each(|item| pass.item(item));
     let mut seen = FxHashSet::default();
     pass.reports.retain(|report| report.outcome.is_ok() || seen.insert((report.site, report.call)));
@@ -59,8 +59,7 @@ struct Pass<'p> {
     sources: FxHashMap<Item, Option<Source>>,
     /// Functions with a consumer that may be total once their arguments are known.
     needs_arguments: FxHashSet<FnId>,
-    /// What has been derived from each handler for total consumers, whose places in the source never show.
-    siblings: FxHashMap<HandlerId, Vec<(HandlerId, Term)>>,
+
     /// How many consumers each derived handler holds.
     generations: FxHashMap<HandlerId, usize>,
     walk: Walk,

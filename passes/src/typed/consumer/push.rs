@@ -6,7 +6,6 @@ use crate::tuning::typed::{DEEPEST_HELPER, LARGEST_COPIED_TERM, LARGEST_HELPER, 
 use crate::typed::drive::Consumer;
 use effc_ir::source::Span;
 use effc_ir::term::algebra::Algebra;
-use effc_ir::term::matching::{holds_generic, labels_hold};
 use effc_ir::term::{Node, Site, Term, Values, Var};
 use effc_ir::typed::{Program, Type};
 
@@ -210,9 +209,9 @@ fn opaque_input(handler: &Algebra) -> Option<u32> {
     let Some(base) = &handler.base else { return Some(handler.header.generics.len() as u32) };
     let Type::Param(generic) = base.input else { return None };
     let is_given =
-        handler.params.iter().map(|it| &it.0).chain(&base.extra_state).any(|it| holds_generic(&it.ty, generic))
-            || labels_hold(&handler.header.handles, generic)
-            || labels_hold(&handler.header.row.labels, generic);
+        handler.params.iter().map(|it| &it.0).chain(&base.extra_state).any(|it| it.ty.holds_generic(generic))
+            || handler.header.handles.iter().any(|it| it.holds_generic(generic))
+            || handler.header.row.labels.iter().any(|it| it.holds_generic(generic));
     (!is_given && handler.level.is_none()).then_some(generic)
 }
 
@@ -227,7 +226,7 @@ fn parts_at<'a>(program: &Program, pattern: &'a Term, ty: &Type, generic: u32, p
         (Node::Build(Some(ctor)), Type::Named(_, args)) => {
             program.ctors[*ctor].fields.iter().map(|it| it.substitute(args)).collect()
         }
-        _ => return pattern.node == Node::Wildcard || !holds_generic(ty, generic),
+        _ => return pattern.node == Node::Wildcard || !ty.holds_generic(generic),
     };
     pattern.parts.iter().zip(&types).all(|(field, ty)| parts_at(program, field, ty, generic, parts))
 }

@@ -29,6 +29,10 @@ impl Driver<'_> {
             Node::Lambda => return self.enter(callee, args),
             Node::Var(var) => {
                 return match self.open.get(var).cloned() {
+                    Some(Open::Resumer(fused)) if self.consumer.by_cases => {
+                        let resumed = named("t", fused.call(args.to_vec(), &self.consumer.output()));
+                        self.then(resumed, &|it, value| Ok(it.unconsumed(value)))
+                    }
                     Some(Open::Resumer(_)) => Ok(self.resume(call)),
                     Some(Open::Gatherer(fused, position)) => self.gather(&call, &fused, position),
                     _ => Ok(self.residual(call)),
@@ -139,7 +143,7 @@ impl Driver<'_> {
         // A call that a law could match around stays whole until the consumer has tried its laws on it.
         let mut in_laws = self.items.laws.iter().flat_map(|law| law.left.parts.iter().skip(1)).flat_map(Term::nodes);
         if is_total {
-            !in_laws.any(|it| it.function() == Some(id)) && !takes_apart(&|it| self.is_open(it))
+            !is_open || !in_laws.any(|it| it.function() == Some(id)) && !takes_apart(&|it| self.is_open(it))
         } else {
             is_open
         }

@@ -1,6 +1,6 @@
 //! Case of known constructor: matching on a value of which some constructors are known.
 
-use super::{Driver, Outcome};
+use super::{Driver, Open, Outcome};
 use effc_ir::term::{Node, Term, Var};
 
 /// A pattern, a guard and a body.
@@ -47,7 +47,7 @@ impl Driver<'_> {
                 return self.then(holds, &|it, holds| match () {
                     _ if holds.is(true) => it.evaluate(body),
                     _ if holds.is(false) => it.cases(value, others),
-                    _ => Ok(it.closed(holds)?.if_else(it.evaluate(body)?, it.cases(value, others)?)),
+                    _ => Ok(it.closed(holds, true)?.if_else(it.evaluate(body)?, it.cases(value, others)?)),
                 });
             }
             for &(column, _) in &residue.tests {
@@ -60,8 +60,10 @@ impl Driver<'_> {
         }
         let row =
             |mut parts: Vec<Term>| if parts.len() == 1 { parts.remove(0) } else { Term::tuple(parts, value.span) };
-        let subject =
-            self.closed(if live.is_empty() { value.clone() } else { row(columns.iter().copied().cloned().collect()) })?;
+        let subject = self.closed(
+            if live.is_empty() { value.clone() } else { row(columns.iter().copied().cloned().collect()) },
+            true,
+        )?;
         let mut branches = Vec::new();
         for (residue, guard, body) in live {
             self.values.extend(residue.bindings);
@@ -75,6 +77,25 @@ impl Driver<'_> {
             branches.push(parts);
         }
         Ok(subject.branch(branches))
+    }
+
+    /// A carrier of which the consumer makes `value`. For a σ by cases:
+    /// match value { None => [], Some(v) => [v, ..unseen] }
+    pub(super) fn unconsumed(&mut self, value: Term) -> Term {
+        if !self.consumer.by_cases {
+            return self.result(Open::Consumed(value.clone()), &value);
+        }
+        let cases = self.consumer.call.parts[0].body().renamed().parts.into_iter().skip(1).enumerate();
+        value.branch(cases.map(|(index, case)| {
+            let (mut shape, mut parts) = (case.parts[0].value(), 0..);
+            shape.each_mut(&mut |node| {
+                if node.node == Node::Wildcard {
+                    *node = Term::fresh("unseen", &node.ty, node.span);
+                    self.open.extend(node.var().cloned().zip(parts.next().map(|part| Open::Unseen(index, part))));
+                }
+            });
+            vec![case.body().pattern(), shape]
+        }))
     }
 
     /// (|p| body)(v)  ==>  let p = v; body

@@ -15,11 +15,13 @@ pub struct Consumer {
     pub totality: Verdict,
     /// If the carrier is a tuple, of which the consumer takes one item: its position, and the types of all.
     pub item: Option<(usize, Arc<[Type]>)>,
+    /// The callee is a lambda around one `match`, whose cases are the shapes of a σ.
+    pub by_cases: bool,
 }
 
 impl Consumer {
     pub fn new(call: Term, hole: usize, totality: Verdict) -> Consumer {
-        Consumer { call, hole, changing: Vec::new(), totality, item: None }
+        Consumer { call, hole, changing: Vec::new(), totality, item: None, by_cases: false }
     }
 
     pub fn input(&self) -> &Type {

@@ -79,11 +79,6 @@ impl Driver<'_> {
         })
     }
 
-    /// A carrier of which the consumer makes `value`.
-    fn unconsumed(&mut self, value: Term) -> Term {
-        self.result(Open::Consumed(value.clone()), &value)
-    }
-
     /// concat(map(xs, k))  ==>  one loop that gives the carrier, by the same rules with `concat` as the consumer.
     pub(super) fn deforest(&mut self, call: &Term) -> Outcome<Option<Term>> {
         let is_carrier = |term: &Term| same_type(&term.ty, &self.consumer.carrier());

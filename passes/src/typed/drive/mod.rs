@@ -27,7 +27,17 @@ use std::ops::Range;
 pub enum Stuck {
     /// This operand of the consumer was taken to be the same at every call, and is not.
     Changes(usize),
+    Needs(Need),
     Obstacle(Obstacle),
+}
+
+/// A clause needs a part of a result that σ drops: the `_` with this number, in the shape with that one.
+pub struct Need {
+    pub shape: usize,
+    pub part: usize,
+    /// The clause branches on it.
+    pub is_tested: bool,
+    pub clause: String,
 }
 
 const OUT_OF_FUEL: Stuck = Stuck::Obstacle(Obstacle::TooLarge);
@@ -47,6 +57,8 @@ enum Open {
     Result,
     /// A result of which this is the consumer's value, for the arguments that the clause started with.
     Consumed(Term),
+    /// A part of a result that σ drops, by the numbers of a `Need`.
+    Unseen(usize, usize),
     /// Any of those, while another consumer is at work.
     Opaque,
 }
@@ -103,6 +115,7 @@ impl<'p> Driver<'p> {
     /// Gives the functions at these positions among the clause's parameters results that are already consumed.
     pub fn absorb(&mut self, clause: &mut Clause, positions: Range<usize>) -> Outcome<()> {
         (self.clause, self.results) = (clause_name(self.items.program, clause.kind).to_owned(), 0);
+        self.open.clear();
         for param in &mut clause.code.parts[positions] {
             if let (Some(var), Some(signature)) = (param.binding(), param.signature()) {
                 let fused = Term::fresh(&var.0, &self.consumer.fused_type(signature), param.span);
@@ -111,7 +124,7 @@ impl<'p> Driver<'p> {
             }
         }
         let body = self.reduce(clause.code.body())?;
-        *clause.code.body_mut() = self.closed(body)?;
+        *clause.code.body_mut() = self.closed(body, false)?;
         Ok(())
     }
 
@@ -136,11 +149,13 @@ impl<'p> Driver<'p> {
         term.mentions(|var| self.open.contains_key(var))
     }
 
-    fn closed(&self, term: Term) -> Outcome {
-        if self.is_open(&term) {
-            Err(Stuck::Obstacle(Obstacle::OtherUse { clause: self.clause.clone() }))
-        } else {
-            Ok(term)
+    fn closed(&self, term: Term, is_tested: bool) -> Outcome {
+        let clause = || self.clause.clone();
+        let open = term.nodes().find_map(|node| self.open.get(node.var()?));
+        match open {
+            None => Ok(term),
+            Some(&Open::Unseen(shape, part)) => Err(Stuck::Needs(Need { shape, part, is_tested, clause: clause() })),
+            Some(_) => Err(Stuck::Obstacle(Obstacle::OtherUse { clause: clause() })),
         }
     }
 

@@ -36,14 +36,28 @@ impl Driver<'_> {
                 for case in &mut chain.parts[1..] {
                     *case.body_mut() = self.finish(case.body_mut().take())?;
                 }
-                Ok(match &mut chain.parts[..] {
-                    [value, only] if only.parts.len() == 2 => {
-                        self.bind(only.parts[0].take(), value.take(), only.parts[1].take())
-                    }
-                    _ => chain,
-                })
+                Ok(self.branch(chain))
             }
             _ => self.finish_delayed(chain),
+        }
+    }
+
+    /// A `match`, unless it has one case, or gives back its subject, or does the same in all cases.
+    fn branch(&self, mut term: Term) -> Term {
+        let ([subject, cases @ ..], ty) = (&mut term.parts[..], &term.ty) else { return term };
+        let all = |test: &dyn Fn(&Term, &Term) -> bool| {
+            cases.iter().all(|it| it.parts.len() == 2 && test(&it.parts[0], it.body()))
+        };
+        let is_identity = all(&rebuilds) && same_type(&subject.ty, ty);
+        let is_constant =
+            all(&|pattern, body| same(body, cases[0].body()) && pattern.nodes().all(|it| body.uses(it) == 0));
+        match cases {
+            [_, ..] if is_identity => subject.take(),
+            [only] if only.parts.len() == 2 => self.bind(only.parts[0].take(), subject.take(), only.parts[1].take()),
+            [first, ..] if is_constant => {
+                self.bind(Term::fresh("t", &subject.ty, subject.span).pattern(), subject.take(), first.parts[1].take())
+            }
+            _ => term,
         }
     }
 
