@@ -190,7 +190,7 @@ impl Body<'_> {
         let emit = &mut self.emit;
         Some(match step.op {
             Op::Prim(prim) => emit.prim(prim, args, results)?,
-            Op::New(kind) => {
+            Op::New(kind) | Op::NewRef(kind) => {
                 let cell = emit.allocate(kind);
                 emit.fill(cell, kind, args, Kept::default())
             }
@@ -204,6 +204,12 @@ impl Body<'_> {
             Op::SetItem(kind) => emit.set_item(kind, args[0], args[1], &args[2..]),
             Op::Push(kind) => emit.push_item(kind, args[0], &args[1..]),
             Op::Pop(kind) => emit.pop_item(kind, args[0]),
+            Op::Read(kind, word) => emit.read_ref(kind, args[0], word, results[0]),
+            Op::Take(_, word) => emit.take_ref(args[0], word),
+            Op::Write(kind) => {
+                emit.write_ref(kind, args[0], &args[1..]);
+                return None;
+            }
             Op::KindOf => emit.load(I32, args[0], KIND),
             Op::Same => emit.builder.ins().icmp(IntCC::Equal, args[0], args[1]),
             Op::Release(kind, ref words, kept) => emit.release(kind, args, words, results.first().map(|_| kept))?,

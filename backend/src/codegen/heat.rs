@@ -67,5 +67,15 @@ impl Heat {
 }
 
 fn has_slow_path(op: &Op) -> bool {
-    matches!(op, Op::New(_) | Op::Drop | Op::Release(..) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_))
+    matches!(
+        op,
+        Op::New(_)
+            | Op::NewRef(_)
+            | Op::Write(_)
+            | Op::Drop
+            | Op::Release(..)
+            | Op::SetItem(_)
+            | Op::Push(_)
+            | Op::Pop(_)
+    )
 }

@@ -9,6 +9,7 @@ mod heat;
 mod numbers;
 mod polls;
 mod prims;
+mod refs;
 mod spills;
 mod stubs;
 

@@ -76,6 +76,8 @@ pub struct CtorInfo {
     pub name: Text,
     pub arity: usize,
     pub origin: CtorOrigin,
+    /// Whether its values are cells even where they would fit in registers.
+    pub is_boxed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -274,7 +276,7 @@ impl Program {
 
     pub fn add_ctor(&mut self, name: &str, arity: usize, origin: CtorOrigin) -> Ctor {
         let name = self.intern(name);
-        self.ctors.push(CtorInfo { name, arity, origin })
+        self.ctors.push(CtorInfo { name, arity, origin, is_boxed: false })
     }
 
     pub fn tuple(&mut self, arity: usize) -> Ctor {

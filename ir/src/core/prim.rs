@@ -83,6 +83,16 @@ prims! {
     ArraySet,
     ArrayPush,
     ArrayPop,
+    /// A mutable cell that holds the operand. Without one it is vacant: what is read from it may only be passed on.
+    /// Its shape is that of an array of what it holds.
+    RefNew,
+    RefGet,
+    /// Like `RefGet`, but leaves the cell vacant, so that the value is no more shared than it was.
+    RefTake,
+    /// `(cell, value)`
+    RefSet,
+    /// Whether both operands are one mutable cell.
+    RefSame,
     /// Structural `==`. It is expanded into functions before lowering, as is `Show`.
     Equal,
     Show,
@@ -101,9 +111,20 @@ prims! {
 }
 
 impl Prim {
-    /// Whether it may be dropped when its result is unused.
+    /// Whether its result depends on its operands alone, and it does nothing else.
     pub fn is_pure(self) -> bool {
         use Prim::*;
         !matches!(self, Print | SendInt | SendFloat | SendStr | CallHost | ReceiveInt | ReceiveFloat | ReceiveStr)
+            && !self.is_on_ref()
+    }
+
+    /// Whether it may be dropped when its result is unused.
+    pub fn is_removable(self) -> bool {
+        self.is_pure() || matches!(self, Prim::RefNew | Prim::RefGet)
+    }
+
+    /// Whether it makes, reads or writes a mutable cell.
+    pub fn is_on_ref(self) -> bool {
+        matches!(self, Prim::RefNew | Prim::RefGet | Prim::RefTake | Prim::RefSet)
     }
 }

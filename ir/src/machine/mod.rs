@@ -137,6 +137,14 @@ pub enum Op {
     SetItem(Kind),
     Push(Kind),
     Pop(Kind),
+    /// Takes the words, and gives a record that may change while it is shared.
+    NewRef(Kind),
+    /// A word of such a record, with a reference of its own.
+    Read(Kind, u32),
+    /// The same, but the reference is the record's, which holds nil instead.
+    Take(Kind, u32),
+    /// `(record, words…)`: takes the words, and drops those that they replace.
+    Write(Kind),
     KindOf,
     /// Whether two cells are one.
     Same,

@@ -84,13 +84,14 @@ impl Program {
         let (args, results) = (classes(function, &step.args), classes(function, &step.results));
         let is =
             |expected_args: &[Class], expected_results: &[Class]| args == expected_args && results == expected_results;
-        let builds = |before: &[Class], kind: Kind, form: Form| {
+        let stores = |before: &[Class], kind: Kind, form: Form| {
             let info = self.kinds[kind];
             let fills = |words: &[Class]| {
                 words.len() == info.words as usize && (0..).zip(words).all(|(at, &class)| fits(class, at < info.cells))
             };
-            info.form == form && results == [Cell] && args.strip_prefix(before).is_some_and(fills)
+            info.form == form && args.strip_prefix(before).is_some_and(fills)
         };
+        let builds = |before: &[Class], kind: Kind, form: Form| results == [Cell] && stores(before, kind, form);
         let reads = |from: &[Class], kind: Kind, word: u32| {
             let info = self.kinds[kind];
             args == from && word < info.words && matches!(results[..], [class] if fits(class, word < info.cells))
@@ -105,12 +106,13 @@ impl Program {
                 let callee = &self.functions[*func];
                 is(&classes(callee, callee.params()), &callee.results)
             }
-            Op::New(kind) | Op::NewOnStack(kind) => builds(&[], *kind, Form::Record),
+            Op::New(kind) | Op::NewOnStack(kind) | Op::NewRef(kind) => builds(&[], *kind, Form::Record),
             Op::Renew(kind, _) => builds(&[Int], *kind, Form::Record),
-            Op::Load(kind, word) => reads(&[Cell], *kind, *word),
+            Op::Load(kind, word) | Op::Read(kind, word) | Op::Take(kind, word) => reads(&[Cell], *kind, *word),
             Op::Item(kind, word) => reads(&[Cell, Int], *kind, *word),
             Op::SetItem(kind) => builds(&[Cell, Int], *kind, Form::Array),
             Op::Push(kind) => builds(&[Cell], *kind, Form::Array),
+            Op::Write(kind) => results.is_empty() && stores(&[Cell], *kind, Form::Record),
             Op::Pop(_) => is(&[Cell], &[Cell]),
             Op::Same => is(&[Cell, Cell], &[Int]),
             Op::Is(_) | Op::Dup | Op::Drop => is(&[Cell], &[]),

@@ -52,6 +52,11 @@ impl End {
 
 impl Op {
     /// Whether it may go when its results are unused, so long as references are not yet counted.
+    pub fn is_removable(&self) -> bool {
+        self.is_pure() || matches!(self, Op::NewRef(_) | Op::Read(..))
+    }
+
+    /// Whether it may also move, since its results depend on its arguments alone.
     pub fn is_pure(&self) -> bool {
         match self {
             Op::Prim(prim) => prim.is_pure(),

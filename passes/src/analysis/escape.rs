@@ -74,7 +74,9 @@ fn step_rules(func: FuncId, function: &Function, step: &Step, nodes: &Nodes, fac
             Op::SetItem(_) | Op::Push(_) | Op::Pop(_) | Op::Prim(Prim::Concat) if at == 0 => {
                 facts.assert((CHANGED, arg))
             }
-            Op::SetItem(_) | Op::Push(_) | Op::Extend(_) | Op::Close => facts.assert((ESCAPES, arg)),
+            Op::SetItem(_) | Op::Push(_) | Op::Extend(_) | Op::Close | Op::NewRef(_) | Op::Write(_) => {
+                facts.assert((ESCAPES, arg))
+            }
             _ => {}
         }
     }

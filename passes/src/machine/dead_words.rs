@@ -20,7 +20,7 @@ fn find_needed(program: &Program, nodes: &Nodes) -> Facts {
         for step in function.steps().filter(|step| step.callee().is_none()) {
             for arg in step.args.iter().filter_map(node) {
                 match step.results.first() {
-                    _ if !step.op.is_pure() => facts.assert(arg),
+                    _ if !step.op.is_removable() => facts.assert(arg),
                     Some(&result) => facts.implies((NEEDED, nodes.var(func, result)), arg),
                     None => {}
                 }
@@ -52,7 +52,7 @@ pub fn run(program: &mut Program) {
                     true
                 }
                 Op::Is(_) => step.args[0].as_var().is_some_and(|var| needs_var(func, var)),
-                _ => !step.op.is_pure() || step.results.iter().any(|&result| needs_var(func, result)),
+                _ => !step.op.is_removable() || step.results.iter().any(|&result| needs_var(func, result)),
             });
             match &mut state.end {
                 End::Return(args) => retain_at(args, |at| needs_result(func, at)),

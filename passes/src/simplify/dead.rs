@@ -3,9 +3,9 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use effc_ir::core::{Atom, Atoms, BlockId, End, Expr, Function, Var};
 
-pub fn is_pure(expr: &Expr) -> bool {
+fn is_removable(expr: &Expr) -> bool {
     match expr {
-        Expr::Prim(prim, _) => prim.is_pure(),
+        Expr::Prim(prim, _) => prim.is_removable(),
         Expr::Ctor(..) | Expr::Closure(_) => true,
         _ => false,
     }
@@ -31,7 +31,7 @@ pub fn remove(function: &mut Function) -> bool {
     let live = live_vars(function, &jumps_to);
     for id in function.blocks.keys() {
         let block = &mut function.blocks[id];
-        block.stmts.retain(|stmt| live[stmt.var.index()] || !is_pure(&stmt.expr));
+        block.stmts.retain(|stmt| live[stmt.var.index()] || !is_removable(&stmt.expr));
         if jumps_to[id].is_empty() || block.params.iter().all(|param| live[param.index()]) {
             continue;
         }
@@ -59,7 +59,7 @@ fn live_vars(function: &Function, jumps_to: &SecondaryMap<BlockId, Vec<BlockId>>
             sources[param.index()] = Source::Param(id, index);
         }
         for (index, stmt) in block.stmts.iter().enumerate() {
-            if is_pure(&stmt.expr) {
+            if is_removable(&stmt.expr) {
                 sources[stmt.var.index()] = Source::Stmt(id, index);
             } else {
                 stmt.expr.each_atom(|atom| needed.extend(atom.as_var()));

@@ -8,7 +8,7 @@ use super::available::{Available, Run, Shown};
 use super::fold::{fold, is_ill_typed, may_be};
 use crate::tuning::simplify::{MAX_COPIED, MAX_COPIES_IN_A_ROW, MAX_RENAMED};
 use cranelift_entity::{EntityRef, SecondaryMap};
-use effc_ir::core::{Atom, Atoms, Block, BlockId, Ctor, End, Expr, Function, Scalar, Stmt, Text, Var};
+use effc_ir::core::{Atom, Atoms, Block, BlockId, Ctor, End, Expr, Function, Prim, Scalar, Stmt, Text, Var};
 use smallvec::SmallVec;
 
 pub fn rebuild(old: &Function) -> Function {
@@ -224,6 +224,7 @@ impl<'a> Forward<'a> {
         match &expr {
             Expr::Ctor(ctor, fields) => self.known[var] = Known::Ctor(*ctor, fields.clone()),
             Expr::Closure(_) => self.known[var] = Known::Closure,
+            Expr::Prim(Prim::RefSet, _) => value = Atom::UNIT,
             Expr::Prim(prim, _) if prim.signature().is_some_and(|it| it.1 == Scalar::Unit) => value = Atom::UNIT,
             Expr::Prim(prim, args) => self.available.record(path.run, *prim, args, value),
             _ => {}

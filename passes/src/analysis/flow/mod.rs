@@ -245,6 +245,23 @@ impl Flow {
         match prim {
             Prim::Show => self.add_scalar(result, Scalar::Str),
             Prim::Same => self.add_scalar(result, Scalar::Bool),
+            Prim::RefNew => {
+                let content = self.table.element(result);
+                args.iter().for_each(|&value| self.table.unify(content, value));
+            }
+            Prim::RefGet | Prim::RefTake => {
+                let content = self.table.element(args[0]);
+                self.table.unify(result, content);
+            }
+            Prim::RefSet => {
+                let content = self.table.element(args[0]);
+                self.table.unify(content, args[1]);
+                self.add_scalar(result, Scalar::Unit);
+            }
+            Prim::RefSame => {
+                args.iter().for_each(|&cell| _ = self.table.element(cell));
+                self.add_scalar(result, Scalar::Bool);
+            }
             Prim::Equal => {
                 self.table.unify(args[0], args[1]);
                 self.add_scalar(result, Scalar::Bool);

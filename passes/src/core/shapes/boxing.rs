@@ -33,7 +33,8 @@ impl Kind {
 
     fn of_operand(prim: Prim, index: usize) -> Option<Kind> {
         match (prim, index) {
-            (Prim::Equal | Prim::Same | Prim::Show, _) => None,
+            (Prim::Equal | Prim::Same | Prim::Show | Prim::RefNew, _) => None,
+            (Prim::RefSame, _) => Some(Kind::Array),
             (Prim::ArrayGet | Prim::ArraySet, 1) => Some(Kind::Int),
             _ => prim.signature().map_or((index == 0).then_some(Kind::Array), |it| Kind::of(it.0[index])),
         }
@@ -41,10 +42,10 @@ impl Kind {
 
     fn of_result(prim: Prim) -> Option<Kind> {
         match prim {
-            Prim::Equal | Prim::Same => Some(Kind::Bool),
+            Prim::Equal | Prim::Same | Prim::RefSame => Some(Kind::Bool),
             Prim::Show => Some(Kind::Str),
             Prim::ArrayLength => Some(Kind::Int),
-            Prim::ArrayGet => None,
+            Prim::ArrayGet | Prim::RefGet | Prim::RefTake | Prim::RefSet => None,
             _ => prim.signature().map_or(Some(Kind::Array), |it| Kind::of(it.1)),
         }
     }
@@ -191,8 +192,13 @@ impl Boxer<'_> {
             }
             Expr::Call(callee, args) => self.wrap_constants(args, self.flow.signatures[*callee]),
             Expr::Prim(prim, args) => {
-                if let (Prim::ArraySet | Prim::ArrayPush, Some(item)) = (*prim, args.last_mut()) {
-                    let element = self.flow.table.element(result);
+                let holder = match (*prim, args.first()) {
+                    (Prim::ArraySet | Prim::ArrayPush | Prim::RefNew, _) => Some(result),
+                    (Prim::RefSet, Some(&Atom::Var(cell))) => Some(self.class(cell)),
+                    _ => None,
+                };
+                if let (Some(holder), Some(item)) = (holder, args.last_mut()) {
+                    let element = self.flow.table.element(holder);
                     self.wrap_constant(item, element);
                 }
                 if let (Prim::Equal, Some(var)) = (*prim, args.iter().find_map(|arg| arg.as_var())) {

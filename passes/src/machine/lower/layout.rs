@@ -16,7 +16,7 @@ pub struct Layout {
     /// The words of a value. If it is unboxed and has several variants, the first is the variant's index.
     pub classes: Classes,
     pub is_boxed: bool,
-    /// An array has one, for its items.
+    /// An array has one for its items, and one for the content of a mutable cell, which has the same shape.
     pub variants: Vec<VariantLayout>,
 }
 
@@ -48,7 +48,7 @@ fn fields(shapes: &Shapes, shape: ShapeId) -> impl Iterator<Item = ShapeId> {
 pub fn lay_out(source: &core::Program, shapes: &Shapes, program: &mut Program) -> Layouts {
     let (is_stored, is_planned) = Default::default();
     let mut planner = Planner { shapes, is_stored, is_planned, layouts: Layouts::new() };
-    planner.break_cycles();
+    planner.break_cycles(source);
     planner.find_stored();
     shapes.shapes.keys().for_each(|shape| planner.plan(shape));
     shapes.shapes.keys().for_each(|shape| planner.add_kinds(shape, source, program));
@@ -71,10 +71,11 @@ fn census(words: &[Class]) -> [u32; 3] {
 
 impl Planner<'_> {
     /// Boxes a shape in every cycle: one that holds itself if there is any, or else the widest.
-    fn break_cycles(&mut self) {
+    fn break_cycles(&mut self, source: &core::Program) {
         let shapes = self.shapes;
         for shape in shapes.shapes.keys() {
-            self.layouts[shape].is_boxed = fields(shapes, shape).any(|field| field == shape);
+            self.layouts[shape].is_boxed = fields(shapes, shape).any(|field| field == shape)
+                || variants(shapes, shape).iter().any(|it| source.ctors[it.ctor].is_boxed);
         }
         let unboxed_fields = |shape| fields(shapes, shape).filter(|&field| !self.layouts[field].is_boxed).collect();
         let cycles = graph::components(shapes.shapes.len(), unboxed_fields);
@@ -158,7 +159,13 @@ impl Planner<'_> {
             VariantLayout { places: place(words, [0, cells, cells + ints]), kind }
         };
         match &self.shapes.shapes[shape] {
-            Shape::Array(item) => self.layouts[shape].variants = vec![add("Array", Form::Array, &self.words(&[*item]))],
+            Shape::Array(item) => {
+                let words = self.words(&[*item]);
+                // A free cell needs a word for its link.
+                let content: &[Class] = if words.is_empty() { &[Class::Int] } else { &words };
+                self.layouts[shape].variants =
+                    vec![add("Array", Form::Array, &words), add("Ref", Form::Record, content)];
+            }
             Shape::Data(variants) if self.layouts[shape].is_boxed => {
                 let mut may_be_nil = variants.len() <= FEW_VARIANTS;
                 for variant in variants {

@@ -11,6 +11,9 @@ impl Translator<'_, '_> {
         if prim == Prim::Same {
             return self.same(result, args);
         }
+        if prim.is_on_ref() || prim == Prim::RefSame {
+            return self.ref_prim(result, prim, args);
+        }
         let Some((params, gives)) = prim.signature() else { return self.array_prim(result, prim, args) };
         // An arm that can never run may have been given a constant of another type.
         let word = |(&arg, &param): (&Atom, &Scalar)| {
@@ -51,6 +54,40 @@ impl Translator<'_, '_> {
             (Prim::StrLength, Static::Str(text)) => Some(Operand::Int(text.len() as i64)),
             (Prim::Concat, Static::Str(text)) if text.is_empty() => Some(args[1]),
             _ => None,
+        }
+    }
+
+    fn ref_prim(&mut self, result: Var, prim: Prim, args: &[Atom]) {
+        let (cells, stored) = args.split_at(if prim == Prim::RefSame { 2 } else { usize::from(prim != Prim::RefNew) });
+        let shape = self.signature.vars[cells.first().and_then(|cell| cell.as_var()).unwrap_or(result)];
+        let Shape::Array(content) = self.module.shapes.shapes[shape] else { unreachable!("{prim:?} has no cell") };
+        let layouts = self.module.layouts;
+        let (classes, layout) = (&layouts[content].classes, &layouts[shape].variants[1]);
+        let mut operands: Operands = cells.iter().filter_map(|&cell| self.scalar(cell)).collect();
+        match prim {
+            Prim::RefNew | Prim::RefSet => {
+                let words = match stored.first() {
+                    Some(&value) => self.atom(value, content),
+                    None => classes.iter().map(|class| class.filler()).collect(),
+                };
+                operands.extend(scatter(words, &layout.places, smallvec![Operand::Int(0); layout.places.len()]));
+                if prim == Prim::RefNew {
+                    let results = self.declare(&[result]);
+                    return self.emit(results, Op::NewRef(layout.kind), operands);
+                }
+                self.words[result] = self.construct(self.signature.vars[result], Ctor::UNIT, &[], Text::EMPTY);
+                self.emit(Vars::new(), Op::Write(layout.kind), operands);
+            }
+            Prim::RefSame => {
+                let results = self.declare(&[result]);
+                self.emit(results, Op::Same, operands);
+            }
+            _ => {
+                for ((word, &place), &class) in self.declare(&[result]).into_iter().zip(&layout.places).zip(classes) {
+                    let op = if prim == Prim::RefTake && class == Class::Cell { Op::Take } else { Op::Read };
+                    self.emit(smallvec![word], op(layout.kind, place), operands.clone());
+                }
+            }
         }
     }
 
