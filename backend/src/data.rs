@@ -3,9 +3,14 @@
 //! Every run has its own copy, so a static cell is counted like any other, and threads share nothing.
 
 use crate::Error;
-use crate::runtime::layout::{self, BARE_COUNT, DATA, KindEntry};
+use crate::runtime::layout::{self, BARE_COUNT, DATA, HEAD_WORDS, KindEntry};
 use cranelift_entity::PrimaryMap;
-use effc_ir::machine::{Form, Operand, Program, Static, StaticId};
+use effc_ir::core::Prim;
+use effc_ir::interpret::quote_in_pieces;
+use effc_ir::machine::{Form, Kind, Op, Operand, Program, Static, StaticId};
+
+/// The longest literal whose shown form is made when compiling.
+const MOST_SHOWN: usize = 64;
 
 #[derive(Clone, Debug, Default)]
 pub struct Data {
@@ -26,16 +31,21 @@ impl Data {
     pub fn new(program: &Program) -> Result<(Data, Places), Error> {
         let mut data = Data { kinds: program.kinds.len() as u64, ..Data::default() };
         data.words.extend(program.kinds.values().flat_map(|&kind| KindEntry::new(kind).to_words()));
+        let mut steps = program.functions.values().flat_map(|function| function.steps());
+        let shows_strings = steps.any(|step| step.op == Op::Prim(Prim::ShowStr));
         let mut statics = PrimaryMap::new();
         statics.push(0);
         for (id, value) in program.statics.iter().skip(1) {
+            if let Static::Str(text) = value {
+                data.add_shown(text, shows_strings);
+            }
             statics.push(data.end()?);
             let kind = program.kind_of(id);
             let form = program.kinds[kind].form;
             data.words.push(layout::header(kind, if form == Form::Bare { BARE_COUNT } else { 1 }));
             match value {
                 Static::Str(text) => data.add_text(text),
-                Static::Cell(..) if form == Form::Array => data.words.extend([0, 0]),
+                Static::Cell(..) if form == Form::Array => data.add_head(0),
                 Static::Cell(_, words) => words.iter().for_each(|&word| data.add_word(word, &statics)),
             }
         }
@@ -50,9 +60,27 @@ impl Data {
         i32::try_from(DATA as usize + 8 * self.words.len()).map_err(|_| Error::new("the constants take over 2 GiB"))
     }
 
+    /// Of a string or an array. With no capacity, it is never written to.
+    fn add_head(&mut self, length: usize) {
+        self.pointers.push(self.words.len() as u64 + 1);
+        self.words.extend([length as u64, DATA as u64 + 8 * (self.words.len() + HEAD_WORDS) as u64, 0]);
+    }
+
+    /// The word before a literal tells how far back its shown form is, or is 0. So `show` of a literal allocates nothing.
+    fn add_shown(&mut self, text: &str, is_wanted: bool) {
+        if !is_wanted || text.len() > MOST_SHOWN {
+            return self.words.push(0);
+        }
+        let (mut shown, start) = (String::new(), self.words.len() + 1);
+        quote_in_pieces(text, |piece| shown += piece);
+        self.words.extend([0, layout::header(Kind::STR, 1)]);
+        self.add_text(&shown);
+        self.words.push(8 * (self.words.len() + 1 - start) as u64);
+    }
+
     fn add_text(&mut self, text: &str) {
-        let start = self.words.len() + 2;
-        self.words.extend([text.len() as u64; 2]);
+        self.add_head(text.len());
+        let start = self.words.len();
         self.words.resize(start + layout::text_words(text.len()), 0);
         for (word, bytes) in self.words[start..].iter_mut().zip(text.as_bytes().chunks(8)) {
             *word = bytes.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));

@@ -61,11 +61,13 @@ pub struct Outcome {
     pub allocations: u64,
     /// The cells that a finished run did not free. One that ends early frees all at once.
     pub live_at_exit: u64,
+    /// By updates of arrays and appends to strings that could not work in place.
+    pub bytes_copied: u64,
 }
 
 impl From<Status> for Outcome {
     fn from(status: Status) -> Outcome {
-        Outcome { status, allocations: 0, live_at_exit: 0 }
+        Outcome { status, allocations: 0, live_at_exit: 0, bytes_copied: 0 }
     }
 }
 

@@ -32,6 +32,7 @@ pub struct Console<'a, R, W: Write> {
 pub struct Counts {
     pub allocations: u64,
     pub live_at_exit: u64,
+    pub bytes_copied: u64,
 }
 
 impl<'a> Console<'a, StdinLock<'static>, StdoutLock<'static>> {
@@ -64,7 +65,11 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
             run.exchange().received.extend(&args);
             let _alarm = deadline.map(|deadline| Alarm::set(deadline, run.bell().clone())).transpose()?;
             let outcome = run.finish(console);
-            counts = Counts { allocations: outcome.allocations, live_at_exit: outcome.live_at_exit };
+            counts = Counts {
+                allocations: outcome.allocations,
+                live_at_exit: outcome.live_at_exit,
+                bytes_copied: outcome.bytes_copied,
+            };
             Ok(outcome.status)
         });
         (outcome, counts)

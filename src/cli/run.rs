@@ -46,6 +46,7 @@ pub fn run(flags: &Run, style: Style) -> Outcome {
         "compile_ms": milliseconds(compiled - start),
         "run_ms": milliseconds(compiled.elapsed()),
         "allocations": counts.allocations,
+        "bytes_copied": counts.bytes_copied,
         "live_at_exit": counts.live_at_exit,
         "handlers_left": built.as_ref().map_or_else(|| handle_sites(&program), |built| built.fused.handlers_left()),
     });

@@ -18,6 +18,7 @@ mod counts;
 mod embedding;
 mod expectation;
 mod files;
+mod growth;
 mod manual;
 mod native;
 mod programs;
@@ -43,6 +44,7 @@ fn main() {
         run_time::trials(),
         embedding::trials(),
         counts::trials(),
+        growth::trials(),
         stacks::trials(),
         standard::trials(),
         tail_calls::trials(),

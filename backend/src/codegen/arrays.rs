@@ -1,73 +1,86 @@
-//! Reading arrays, and changing them in place.
+//! Reading arrays, and changing them in place. One that has no storage is a patch, which the runtime restores.
 
 use super::emitter::Emitter;
-use crate::runtime::layout::{CAPACITY, COUNT, ITEMS, LENGTH, SLOW_RESULT};
+use crate::runtime::layout::{CAPACITY, COUNT, LENGTH, STORAGE};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Type, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use effc_ir::machine::Kind;
 
 impl Emitter<'_> {
-    /// The address from which an item is at `ITEMS`.
-    fn item_base(&mut self, kind: Kind, array: Value, index: Value) -> Value {
+    fn slot(&mut self, kind: Kind, storage: Value, index: Value) -> Value {
         let stride = self.int(8 * i64::from(self.generator.program.kinds[kind].words));
         let offset = self.multiply(index, stride);
-        self.builder.ins().iadd(array, offset)
+        self.builder.ins().iadd(storage, offset)
     }
 
-    pub fn item(&mut self, kind: Kind, array: Value, index: Value, word: u32, of: Type) -> Value {
-        let item = self.item_base(kind, array, index);
-        self.load(of, item, ITEMS + 8 * word as i32)
+    fn storage_or_leave(&mut self, array: Value, slow: Block) -> Value {
+        let storage = self.load(I64, array, STORAGE);
+        let is_patch = self.compare(IntCC::Equal, storage, 0);
+        self.leave_if(is_patch, slow, &[]);
+        storage
     }
 
-    /// The array itself if it is unshared, and has room for one more item where that is asked; or else a copy.
-    fn own_array(&mut self, array: Value, needs_room: bool) -> Value {
-        let (copy, rest) = (self.block(&[], true), self.sibling(&[I64]));
-        if needs_room {
-            let (length, capacity) = (self.load(I64, array, LENGTH), self.load(I64, array, CAPACITY));
-            let is_full = self.builder.ins().icmp(IntCC::Equal, length, capacity);
-            self.leave_if(is_full, copy, &[]);
+    /// The address of an item. It holds until another array is used, or a cell is dropped.
+    pub fn item(&mut self, kind: Kind, array: Value, index: Value) -> Value {
+        let (slow, rest) = (self.block(&[], true), self.sibling(&[I64]));
+        let storage = self.storage_or_leave(array, slow);
+        self.jump(rest, &[storage]);
+        self.enter(slow);
+        self.call_slow(Routine::Restore, &[array]);
+        let storage = self.load(I64, array, STORAGE);
+        self.jump(rest, &[storage]);
+        let storage = self.enter(rest)[0];
+        self.slot(kind, storage, index)
+    }
+
+    /// An equal array that is unshared, and the address of its slot at `index`, which is its length if it is to grow.
+    fn own_slot(&mut self, kind: Kind, array: Value, index: Value, grows: bool) -> (Value, Value) {
+        let (slow, rest) = (self.block(&[], true), self.sibling(&[I64, I64]));
+        if grows {
+            let capacity = self.load(I64, array, CAPACITY);
+            let is_full = self.builder.ins().icmp(IntCC::Equal, index, capacity);
+            self.leave_if(is_full, slow, &[]);
         }
         let count = self.load(I32, array, COUNT);
         let is_shared = self.compare(IntCC::NotEqual, count, 1);
-        self.leave_if(is_shared, copy, &[]);
-        self.jump(rest, &[array]);
-        self.enter(copy);
-        let more = self.int(needs_room.into());
-        self.call_slow(Routine::OwnArray, &[array, more]);
-        let base = self.base();
-        let copy = self.load(I64, base, SLOW_RESULT);
-        self.jump(rest, &[copy]);
-        self.enter(rest)[0]
+        self.leave_if(is_shared, slow, &[]);
+        let storage = self.storage_or_leave(array, slow);
+        self.jump(rest, &[array, storage]);
+        self.enter(slow);
+        let owned = self.call_slow_for_result(Routine::OwnArray, &[array, index]);
+        let storage = self.load(I64, owned, STORAGE);
+        self.jump(rest, &[owned, storage]);
+        let params = self.enter(rest);
+        (params[0], self.slot(kind, params[1], index))
     }
 
-    fn write_item(&mut self, item: Value, words: &[Value]) {
-        (0..).zip(words).for_each(|(index, &word)| self.store(word, item, ITEMS + 8 * index));
+    fn write_item(&mut self, slot: Value, words: &[Value]) {
+        (0..).zip(words).for_each(|(index, &word)| self.store(word, slot, 8 * index));
     }
 
     pub fn set_item(&mut self, kind: Kind, array: Value, index: Value, words: &[Value]) -> Value {
-        let array = self.own_array(array, false);
-        let item = self.item_base(kind, array, index);
-        self.drop_words(kind, item, ITEMS, &[]);
-        self.write_item(item, words);
+        let (array, slot) = self.own_slot(kind, array, index, false);
+        self.drop_words(kind, slot, 0, &[]);
+        self.write_item(slot, words);
         array
     }
 
     pub fn push_item(&mut self, kind: Kind, array: Value, words: &[Value]) -> Value {
-        let array = self.own_array(array, true);
         let index = self.load(I64, array, LENGTH);
-        let (item, length) = (self.item_base(kind, array, index), self.add(index, 1));
+        let ((array, slot), length) = (self.own_slot(kind, array, index, true), self.add(index, 1));
         self.store(length, array, LENGTH);
-        self.write_item(item, words);
+        self.write_item(slot, words);
         array
     }
 
     pub fn pop_item(&mut self, kind: Kind, array: Value) -> Value {
-        let array = self.own_array(array, false);
-        let index = self.increase(I64, array, LENGTH, -1);
-        let item = self.item_base(kind, array, index);
-        self.drop_words(kind, item, ITEMS, &[]);
+        let length = self.load(I64, array, LENGTH);
+        let index = self.add(length, -1);
+        let (array, slot) = self.own_slot(kind, array, index, false);
+        self.store(index, array, LENGTH);
+        self.drop_words(kind, slot, 0, &[]);
         array
     }
 }

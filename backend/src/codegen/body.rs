@@ -30,6 +30,8 @@ pub struct Body<'a> {
     values: SecondaryMap<Var, Option<Value>>,
     spills: SecondaryMap<Var, Option<StackSlot>>,
     stack_full: Option<Block>,
+    /// The array and the index that the last step read, and the address of that item.
+    pub last_item: Option<([Operand; 2], Value)>,
 }
 
 pub fn type_of(class: Class) -> Type {
@@ -69,6 +71,7 @@ pub fn define(emit: Emitter, func: FuncId, is_optimised: bool) {
         values,
         spills: SecondaryMap::new(),
         stack_full: None,
+        last_item: None,
     };
     spills::long_lived(function).into_iter().for_each(|var| body.spills[var] = Some(body.emit.stack_slot(1)));
     let registers = body.emit.begin(signature_of(function));
@@ -164,6 +167,9 @@ impl Body<'_> {
         for (_, &cell) in step.args.iter().zip(&args).filter(|it| self.function.class_of(*it.0) == Class::Cell) {
             self.emit.check(cell, kind);
         }
+        if !matches!(step.op, Op::Item(..) | Op::Dup) {
+            self.last_item = None;
+        }
         match step.op {
             Op::Call(func) => {
                 let (callee, args) = (self.callee(func), self.send(&args));
@@ -200,7 +206,12 @@ impl Body<'_> {
             }
             Op::Renew(kind, kept) => emit.fill(args[0], kind, &args[1..], kept),
             Op::Load(_, word) => emit.load(results[0], args[0], layout::word(word)),
-            Op::Item(kind, word) => emit.item(kind, args[0], args[1], word, results[0]),
+            Op::Item(kind, word) => {
+                let known = self.last_item.filter(|last| last.0 == step.args[..]);
+                let item = known.map_or_else(|| emit.item(kind, args[0], args[1]), |last| last.1);
+                self.last_item = Some(([step.args[0], step.args[1]], item));
+                emit.load(results[0], item, 8 * word as i32)
+            }
             Op::SetItem(kind) => emit.set_item(kind, args[0], args[1], &args[2..]),
             Op::Push(kind) => emit.push_item(kind, args[0], &args[1..]),
             Op::Pop(kind) => emit.pop_item(kind, args[0]),

@@ -2,7 +2,7 @@
 
 use super::emitter::Emitter;
 use super::stubs::Stub;
-use crate::runtime::layout::{self, ALLOCATIONS, COUNT, FREES, KIND, NEXT_FREE};
+use crate::runtime::layout::{self, ALLOCATIONS, COUNT, FREES, KIND, NEXT_FREE, SAMPLE_MASK};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
@@ -34,8 +34,9 @@ impl Emitter<'_> {
         let cell = self.load(I64, base, list);
         let next = self.load(I64, cell, NEXT_FREE);
         self.store(next, base, list);
-        let is_empty = self.compare(IntCC::Equal, next, 0);
-        self.rarely(is_empty, |emit| {
+        let low_bits = self.builder.ins().band_imm_u(next, SAMPLE_MASK as i64);
+        let needs_care = self.compare(IntCC::Equal, low_bits, 0);
+        self.rarely(needs_care, |emit| {
             let words = emit.int(emit.generator.program.kinds[kind].words.into());
             emit.call_slow(Routine::Refill, &[words]);
         });

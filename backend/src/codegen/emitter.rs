@@ -196,6 +196,13 @@ impl<'a> Emitter<'a> {
             self.call_routine(routine, args, &[]);
         }
     }
+
+    /// The same, for a routine that leaves a result in the context.
+    pub fn call_slow_for_result(&mut self, routine: Routine, args: &[Value]) -> Value {
+        self.call_slow(routine, args);
+        let base = self.base();
+        self.load(I64, base, layout::SLOW_RESULT)
+    }
 }
 
 fn block_args(values: &[Value]) -> SmallVec<[BlockArg; 8]> {

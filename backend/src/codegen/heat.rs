@@ -1,6 +1,7 @@
 //! Which states may run more than a few times. The others get code that is small and quick to compile.
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
+use effc_ir::core::Prim;
 use effc_ir::machine::{FuncId, Function, Op, Program, StateId};
 
 pub struct Heat {
@@ -67,15 +68,7 @@ impl Heat {
 }
 
 fn has_slow_path(op: &Op) -> bool {
-    matches!(
-        op,
-        Op::New(_)
-            | Op::NewRef(_)
-            | Op::Write(_)
-            | Op::Drop
-            | Op::Release(..)
-            | Op::SetItem(_)
-            | Op::Push(_)
-            | Op::Pop(_)
-    )
+    let counts = matches!(op, Op::New(_) | Op::NewRef(_) | Op::Write(_) | Op::Drop | Op::Release(..));
+    let uses_array = matches!(op, Op::Item(..) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_));
+    counts || uses_array || matches!(op, Op::Prim(Prim::StrEqual | Prim::StrLess))
 }

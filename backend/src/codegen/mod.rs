@@ -11,6 +11,7 @@ mod polls;
 mod prims;
 mod refs;
 mod spills;
+mod strings;
 mod stubs;
 
 use crate::data::{Data, Places};

@@ -6,9 +6,6 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, InstructionData, Opcode, Value};
 use std::cmp::Ordering;
 
-/// Smaller divisors mostly sort numbers of any size into classes.
-const LARGE_MODULUS: i64 = 1 << 10;
-
 /// The number that an odd one multiplies to 1, in 64 bits. Each turn of Newton's method doubles the bits that are right.
 fn inverse(odd: u64) -> u64 {
     (0..5).fold(odd, |inverse, _| inverse.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(inverse))))
@@ -113,31 +110,6 @@ impl Emitter<'_> {
         remainder
     }
 
-    /// Whether a dividend looks like the sum of two remainders by a large modulus.
-    fn is_modular_sum(&self, dividend: Value, divisor: i64) -> bool {
-        let opcode = |value| self.definition(value).map(|definition| definition.opcode());
-        let Some(InstructionData::Binary { opcode: Opcode::Iadd, args }) = self.definition(dividend) else {
-            return false;
-        };
-        let is_scaled =
-            args.iter().any(|&term| matches!(opcode(term), Some(Opcode::Imul | Opcode::Ishl | Opcode::Iadd)));
-        !is_scaled && (LARGE_MODULUS..1 << 62).contains(&divisor) && divisor.count_ones() > 1
-    }
-
-    /// Below twice the divisor, a remainder is a subtraction at most.
-    fn remainder_of_sum(&mut self, sum: Value, divisor: i64) -> Value {
-        let (far, rest) = (self.block(&[], true), self.sibling(&[I64]));
-        let is_far = self.compare(IntCC::UnsignedGreaterThanOrEqual, sum, 2 * divisor);
-        self.leave_if(is_far, far, &[]);
-        let less = self.add(sum, -divisor);
-        let near = self.builder.ins().umin(sum, less);
-        self.jump(rest, &[near]);
-        self.enter(far);
-        let remainder = self.remainder(sum, divisor as u64);
-        self.jump(rest, &[remainder]);
-        self.enter(rest)[0]
-    }
-
     /// `x % c == 0` needs no remainder. Times the inverse of `c`, the multiples of `c` are just the numbers near 0.
     pub fn equal(&mut self, a: Value, b: Value) -> Value {
         let Some(&(dividend, divisor)) = self.remainders.get(&a).filter(|_| self.constant(b) == Some(0)) else {
@@ -159,7 +131,6 @@ impl Emitter<'_> {
         match self.constant(b) {
             _ if !self.is_hot => return self.divide_wide(is_quotient, a, b),
             Some(divisor @ 2..) if is_quotient => return self.quotient(a, divisor as u64),
-            Some(divisor) if self.is_modular_sum(a, divisor) => return self.remainder_of_sum(a, divisor),
             Some(divisor @ 2..) => return self.remainder(a, divisor as u64),
             Some(_) => return self.divide_wide(is_quotient, a, b),
             None => {}

@@ -1,11 +1,11 @@
-//! Primitives on numbers and strings. A comparison gives a byte, which is widened only where it is kept.
+//! Primitives on numbers, and calls of routines. A comparison gives a byte, which is widened only where it is kept.
 
 use super::emitter::Emitter;
-use crate::runtime::layout::{ITEMS, LENGTH};
+use crate::runtime::layout::LENGTH;
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
+use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use effc_ir::core::Prim;
 
 /// The routine of the same name.
@@ -14,7 +14,7 @@ fn routine(prim: Prim) -> Option<Routine> {
         ($($name:ident)*) => { match prim { $(Prim::$name => Some(Routine::$name),)* _ => None } };
     }
     same_names! {
-        Exp Ln Sin Cos Atan2 Pow Concat StrLess StrSlice StrFromCode StrToFloat ShowInt ShowFloat ShowStr
+        Exp Ln Sin Cos Atan2 Pow Concat StrSlice StrFromCode StrToFloat ShowInt ShowFloat ShowStr
         Print SendInt SendFloat SendStr CallHost ReceiveInt ReceiveFloat ReceiveStr
     }
 }
@@ -56,41 +56,9 @@ impl Emitter<'_> {
             Prim::Ceil => ins.ceil(a),
             Prim::StrLength | Prim::ArrayLength => self.load(I64, a, LENGTH),
             Prim::StrEqual => self.strings_equal(a, b),
+            Prim::StrLess => self.string_less(a, b),
             Prim::StrByte => self.string_byte(a, b),
             _ => unreachable!("{prim:?} is not lowered"),
         })
-    }
-
-    fn string_byte(&mut self, string: Value, offset: Value) -> Value {
-        let (outside, rest) = (self.block(&[], true), self.sibling(&[I64]));
-        let length = self.load(I64, string, LENGTH);
-        let is_outside = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, offset, length);
-        self.leave_if(is_outside, outside, &[]);
-        let address = self.builder.ins().iadd(string, offset);
-        let byte = self.builder.ins().uload8(I64, MemFlagsData::trusted(), address, ITEMS);
-        self.jump(rest, &[byte]);
-        self.enter(outside);
-        let none = self.int(-1);
-        self.jump(rest, &[none]);
-        self.enter(rest)[0]
-    }
-
-    /// In line, since a call would cost the loop around it its registers.
-    fn strings_equal(&mut self, a: Value, b: Value) -> Value {
-        let (next, rest) = (self.sibling(&[I64]), self.sibling(&[I64]));
-        let (length, other, no) = (self.load(I64, a, LENGTH), self.load(I64, b, LENGTH), self.int(0));
-        let differs = self.builder.ins().icmp(IntCC::NotEqual, length, other);
-        self.branch(differs, (rest, &[no]), (next, &[no]));
-        let offset = self.enter(next)[0];
-        let [a, b] = [a, b].map(|string| {
-            let address = self.builder.ins().iadd(string, offset);
-            self.load(I64, address, ITEMS)
-        });
-        let differs = self.builder.ins().icmp(IntCC::NotEqual, a, b);
-        self.leave_if(differs, rest, &[no]);
-        let (offset, yes) = (self.add(offset, 8), self.int(1));
-        let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, offset, length);
-        self.branch(has_more, (next, &[offset]), (rest, &[yes]));
-        self.enter(rest)[0]
     }
 }

@@ -1,7 +1,7 @@
 //! The slow paths of hot code. They keep every register, so that the fast paths around them need save none.
 
 use super::emitter::{Emitter, signature};
-use crate::runtime::layout::{CAPACITY, COUNT, FREE_LISTS, KIND, KindEntry, SIZE_CLASSES, WORDS};
+use crate::runtime::layout::{CAPACITY, COUNT, FREE_LISTS, HEAD_WORDS, KIND, KindEntry, SIZE_CLASSES, WORDS};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
@@ -127,11 +127,11 @@ fn recycle_small_string(emit: &mut Emitter, cell: Value, next: Block, arg: Value
     emit.leave_if(is_other, other, &[]);
     // A list's offset grows by 8 for each word, as the capacity does.
     let capacity = emit.load(I64, cell, CAPACITY);
-    let is_large = emit.compare(IntCC::UnsignedGreaterThanOrEqual, capacity, 8 * (SIZE_CLASSES as i64 - 2));
+    let is_large = emit.compare(IntCC::UnsignedGreaterThanOrEqual, capacity, 8 * (SIZE_CLASSES - HEAD_WORDS) as i64);
     emit.leave_if(is_large, other, &[]);
     let base = emit.base();
     let list = emit.builder.ins().iadd(base, capacity);
-    push_counted(emit, cell, list, FREE_LISTS + 16);
+    push_counted(emit, cell, list, FREE_LISTS + 8 * HEAD_WORDS as i32);
     emit.jump(next, &[arg]);
     emit.enter(other);
 }

@@ -1,26 +1,182 @@
-//! Arrays. Generated code changes one in place, and comes here when it is shared or full.
+//! Arrays. Generated code reads and changes one in place, and comes here when it is shared, full or a patch.
+//!
+//! To update a large shared array, the new version takes the storage, and the old one becomes a *patch*: its length, the
+//! one item in which it differs, and a reference to the new one. Using a patch turns that round. This is Baker's shallow
+//! binding, as in Conchon and Filliâtre, *A Persistent Union-Find Data Structure* (2007).
+//!
+//! It departs from them in that each step may make a copy instead, with the odds of its cost to the copy's. So a step takes
+//! constant time on average, versions that are used in turns soon part, and a version that is kept holds few patches.
 
 use super::Step;
 use super::cell::Cell;
 use super::heap::Heap;
+use super::layout::{HEAD_WORDS, KindEntry, SIZE_CLASSES};
 
 const LEAST_CAPACITY: usize = 4;
+/// What it costs to make and free a patch, or to turn one, and to count an item's cell up and down: in words copied.
+const STEP_COST: usize = 512;
+const COUNT_COST: usize = 12;
+
+/// The words of an array whose items are in a block. It has room to become a patch.
+fn version_words(entry: KindEntry) -> usize {
+    HEAD_WORDS + 1 + entry.words as usize
+}
 
 impl Heap {
-    /// Takes an array, and gives an equal one that is unshared and has room for `more` items.
-    pub fn own_array(&mut self, array: Cell, more: usize) -> Step<Cell> {
+    /// Takes an array, and gives an equal one that is unshared, to be changed at `index`. That may be its length.
+    pub fn own_array(&mut self, array: Cell, index: usize) -> Step<Cell> {
+        if array.is_patch() {
+            self.restore(array)?;
+        }
         let (entry, length) = (self.entry(array.kind()), array.length());
-        let words = entry.words as usize;
-        let capacity = if more == 0 { length } else { (2 * length).max(LEAST_CAPACITY) };
-        let copy = self.allocate(array.kind(), 2 + capacity * words)?;
+        let capacity = if index < length { length } else { (2 * length).max(LEAST_CAPACITY) };
+        let is_shared = array.count() > 1;
+        if array.is_inline() || is_shared && (entry.holds_itself() || self.is_time_to_copy(array, 1)) {
+            return self.copy_array(array, capacity);
+        }
+        if index == array.capacity() {
+            let item_bytes = 8 * entry.words as usize;
+            array.set_storage(self.resize_block(array.storage(), index * item_bytes, capacity * item_bytes)?);
+            array.set_capacity(capacity);
+        }
+        if is_shared { self.succeed(array, index) } else { Ok(array) }
+    }
+
+    fn is_time_to_copy(&mut self, array: Cell, steps: usize) -> bool {
+        let KindEntry { words, cells, .. } = self.entry(array.kind());
+        let copy_cost = array.length() * (words as usize + COUNT_COST * cells as usize);
+        self.random_below(copy_cost) < steps * STEP_COST
+    }
+
+    /// Takes an array that is no patch.
+    fn copy_array(&mut self, array: Cell, capacity: usize) -> Step<Cell> {
+        let (entry, length) = (self.entry(array.kind()), array.length());
+        let (words, cells) = (entry.words as usize, entry.cells as usize);
+        let most_inline = (SIZE_CLASSES - 1 - HEAD_WORDS).checked_div(words).unwrap_or(usize::MAX);
+        // Growth stops once at the most that a cell holds.
+        let capacity = if length < most_inline { capacity.min(most_inline) } else { capacity };
+        let copy;
+        if capacity <= most_inline {
+            copy = self.allocate(array.kind(), HEAD_WORDS + capacity * words)?;
+            copy.set_storage(copy.inline());
+        } else {
+            copy = self.allocate(array.kind(), version_words(entry))?;
+            copy.set_storage(self.new_block(8 * capacity * words)?);
+        }
         copy.set_capacity(capacity);
         copy.set_length(length);
         copy.write_bytes(0, array.bytes(8 * length * words));
+        self.bytes_copied += 8 * (length * words) as u64;
         if array.let_go() {
             self.dispose(array);
         } else {
-            copy.item_cells(words, entry.cells as usize).for_each(Cell::dup);
+            copy.item_cells(words, cells).for_each(Cell::dup);
         }
         Ok(copy)
+    }
+
+    /// Takes a shared array, makes it a patch for `index`, and gives the version that has its storage.
+    fn succeed(&mut self, array: Cell, index: usize) -> Step<Cell> {
+        let entry = self.entry(array.kind());
+        let newer = self.allocate(array.kind(), version_words(entry))?;
+        newer.set_length(array.length());
+        newer.take_storage(array, index);
+        if index < array.length() {
+            array.saved_item(entry).copy_from_slice(newer.item(entry, index));
+            array.saved_cells(entry).for_each(Cell::dup);
+        }
+        newer.dup();
+        array.let_go();
+        Ok(newer)
+    }
+
+    /// Gives a patch a storage with its own items in it.
+    pub fn restore(&mut self, patch: Cell) -> Step<()> {
+        // The way to the storage is reversed as it is walked. Versions that only it keeps alive cost no step: they go.
+        let (mut before, mut holder, mut steps) = (Cell::NONE, patch, 0);
+        while holder.is_patch() {
+            let newer = holder.newer();
+            holder.set_newer(before);
+            (before, holder) = (holder, newer);
+            steps += usize::from(steps > 0 || holder.count() > 1);
+        }
+        if steps > 0 && self.is_time_to_copy(holder, steps) {
+            return self.restore_in_copy(patch, holder, before);
+        }
+        let entry = self.entry(patch.kind());
+        while before != Cell::NONE {
+            let (older, index) = (before.newer(), before.patched_index());
+            holder.saved_item(entry).copy_from_slice(holder.item(entry, index));
+            holder.item(entry, index).copy_from_slice(before.saved_item(entry));
+            before.take_storage(holder, index);
+            before.dup();
+            self.drop_cell(holder)?;
+            (holder, before) = (before, older);
+        }
+        Ok(())
+    }
+
+    /// Copies the holder's storage, and applies the reversed way from `before` to it, while putting that way right again.
+    #[cold]
+    fn restore_in_copy(&mut self, patch: Cell, holder: Cell, mut before: Cell) -> Step<()> {
+        let entry = self.entry(patch.kind());
+        let (words, cells, length) = (entry.words as usize, entry.cells as usize, patch.length());
+        let (capacity, mut newer) = (length.max(1), holder);
+        let storage = self.new_block(8 * capacity * words)?;
+        let index = patch.patched_index();
+        patch.set_storage(storage);
+        patch.write_bytes(0, holder.bytes(8 * words * length.min(holder.length())));
+        self.bytes_copied += 8 * (length * words) as u64;
+        while before != Cell::NONE {
+            if before.patched_index() < length.min(before.length()) {
+                patch.item(entry, before.patched_index()).copy_from_slice(before.saved_item(entry));
+            }
+            let older = before.newer();
+            before.set_newer(newer);
+            (newer, before) = (before, older);
+        }
+        patch.set_capacity(capacity);
+        patch.item_cells(words, cells).for_each(Cell::dup);
+        if index < length {
+            patch.saved_cells(entry).for_each(|cell| _ = cell.let_go());
+        }
+        self.drop_cell(patch.newer())
+    }
+
+    /// Gives up the references that a dead array holds.
+    pub(super) fn empty_array(&mut self, array: Cell, entry: KindEntry) -> Step<()> {
+        if !array.is_patch() {
+            return array.item_cells(entry.words as usize, entry.cells as usize).try_for_each(|item| self.let_go(item));
+        }
+        if array.patched_index() < array.length() {
+            array.saved_cells(entry).try_for_each(|cell| self.let_go(cell))?;
+        }
+        self.let_go(array.newer())
+    }
+
+    /// Frees a dead array's block, and gives the words of its cell.
+    pub(super) fn array_remains(&mut self, array: Cell, entry: KindEntry) -> usize {
+        if array.is_inline() {
+            return HEAD_WORDS + array.capacity() * entry.words as usize;
+        }
+        if !array.is_patch() {
+            self.free_block(array.storage(), 8 * array.capacity() * entry.words as usize);
+        }
+        version_words(entry)
+    }
+}
+
+impl Cell {
+    fn is_patch(self) -> bool {
+        self.storage().is_null()
+    }
+
+    /// Leaves `other` as a patch for `index` that points here. No count changes.
+    fn take_storage(self, other: Cell, index: usize) {
+        self.set_storage(other.storage());
+        self.set_capacity(other.capacity());
+        other.set_storage(std::ptr::null_mut());
+        other.set_patched_index(index);
+        other.set_newer(self);
     }
 }

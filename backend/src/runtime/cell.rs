@@ -1,6 +1,7 @@
 //! Reading and writing cells.
 
-use super::layout::{CAPACITY, COUNT, ITEMS, KIND, LENGTH, NEXT_FREE, WORDS};
+use super::layout::{CAPACITY, COUNT, INLINE, KIND, KindEntry, LENGTH, NEXT_FREE, STORAGE, WORDS};
+use std::mem::MaybeUninit;
 
 /// The address of a cell of the current run.
 ///
@@ -32,11 +33,40 @@ impl Cell {
         kind set_kind u32 = KIND;
         length set_length usize = LENGTH;
         capacity set_capacity usize = CAPACITY;
+        storage set_storage *mut u8 = STORAGE;
+        // Of a patch, which has no capacity.
+        patched_index set_patched_index usize = CAPACITY;
+        newer set_newer Cell = INLINE;
+        // Of a long string.
+        prefix set_prefix Cell = INLINE + 8;
         next_free set_next_free Cell = NEXT_FREE;
     }
 
     fn at<T>(self, offset: i32) -> *mut T {
         self.0.wrapping_add(offset as usize).cast()
+    }
+
+    /// Where the items of a string or an array are if the cell itself holds them.
+    pub fn inline(self) -> *mut u8 {
+        self.at(INLINE)
+    }
+
+    /// Copies a long string's first word into its cell.
+    pub fn note_first_word(self) {
+        // SAFETY: see the type.
+        unsafe { self.at::<[u8; 8]>(INLINE).write(self.word(0)) }
+    }
+
+    /// The shown form of a string that is a literal, if it has one.
+    pub fn shown(self) -> Option<Cell> {
+        let is_literal = self.capacity() == 0 && self.is_inline();
+        // SAFETY: only a static string has its bytes in its cell and no capacity, and such a word stands before each.
+        let distance = if is_literal { unsafe { self.0.cast::<usize>().sub(1).read() } } else { 0 };
+        (distance > 0).then(|| Cell(self.0.wrapping_sub(distance)))
+    }
+
+    pub fn is_inline(self) -> bool {
+        self.storage() == self.inline()
     }
 
     pub fn dup(self) {
@@ -60,25 +90,43 @@ impl Cell {
         let items = if cells == 0 { 0 } else { self.length() };
         let indices = (0..items).flat_map(move |item| item * words..item * words + cells);
         // SAFETY: see the type.
-        indices.map(move |index| unsafe { self.at::<Cell>(ITEMS).add(index).read() })
+        indices.map(move |index| unsafe { self.storage().cast::<Cell>().add(index).read() })
+    }
+
+    /// A slot of an array, which may be past its length.
+    pub fn item<'a>(self, entry: KindEntry, index: usize) -> &'a mut [MaybeUninit<u64>] {
+        let words = entry.words as usize;
+        // SAFETY: see the type. It is used at once, to copy to or from a patch.
+        unsafe { std::slice::from_raw_parts_mut(self.storage().add(8 * index * words).cast(), words) }
+    }
+
+    /// The item in which a patch differs.
+    pub fn saved_item<'a>(self, entry: KindEntry) -> &'a mut [MaybeUninit<u64>] {
+        // SAFETY: as for `item`.
+        unsafe { std::slice::from_raw_parts_mut(self.at(INLINE + 8), entry.words as usize) }
+    }
+
+    pub fn saved_cells(self, entry: KindEntry) -> impl Iterator<Item = Cell> {
+        // SAFETY: see the type.
+        (0..entry.cells as usize).map(move |word| unsafe { self.at::<Cell>(INLINE + 8).add(word).read() })
     }
 
     /// The first bytes of a string or an array.
     pub fn bytes(&self, count: usize) -> &[u8] {
-        // SAFETY: see the type. A cell is only written while it is unshared, and never where it is being read.
-        unsafe { std::slice::from_raw_parts(self.at(ITEMS), count) }
+        // SAFETY: see the type. Bytes are never written where they are being read.
+        unsafe { std::slice::from_raw_parts(self.storage(), count) }
     }
 
     /// The word of a string that starts at a multiple of 8.
     pub fn word(self, at: usize) -> [u8; 8] {
         // SAFETY: see the type. The read is volatile so that a short loop of them is not made into a call of `memcpy`.
-        unsafe { self.at::<u8>(ITEMS).add(at).cast::<u64>().read_volatile().to_ne_bytes() }
+        unsafe { self.storage().add(at).cast::<u64>().read_volatile().to_ne_bytes() }
     }
 
     /// Writes into the spare capacity of a string or an array.
     pub fn write_bytes(self, at: usize, bytes: &[u8]) {
         // SAFETY: see the type.
-        unsafe { self.at::<u8>(ITEMS).add(at).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
+        unsafe { self.storage().add(at).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
     }
 
     pub fn text(&self) -> &str {

@@ -1,33 +1,31 @@
-//! A run's cells: free lists by size for small ones, and the system's allocator for the rest.
+//! A run's cells: what they cost against its limit, and freeing them.
 
+use super::blocks::Blocks;
 use super::cell::Cell;
-use super::layout::{self, BARE_COUNT, KindEntry, SIZE_CLASSES};
-use super::mapping::{HUGE_PAGE, Mapping};
+use super::layout::{BARE_COUNT, KindEntry, SIZE_CLASSES};
+use super::pages::{PAGE, Pages};
 use super::{Step, failure, size_name};
 use effc_ir::machine::{Form, Kind};
-use rustc_hash::FxHashSet;
 use std::collections::VecDeque;
 
-const FIRST_CHUNK: usize = 256 << 10;
-const LARGEST_CHUNK: usize = 64 << 20;
-/// What a free list takes from a chunk at a time.
-const BATCH: usize = 4 << 10;
+/// The heap grows by this many pages between two searches for empty ones.
+const PAGES_PER_RECLAIM: usize = 64;
 /// In the checking mode, a freed cell has this kind, and waits for this many others before it is used again.
 const FREED: u32 = u32::MAX;
 const QUARANTINE: usize = 1 << 16;
 
 #[repr(C)]
 pub struct Heap {
-    /// By the words after the header. One that generated code takes from is never empty.
-    pub free_lists: [Cell; SIZE_CLASSES],
+    pub pages: Pages,
     pub allocations: u64,
     pub frees: u64,
+    /// By updates and appends that could not work in place.
+    pub bytes_copied: u64,
     kinds: *const [KindEntry],
-    chunks: Vec<Mapping>,
-    /// What is left of the last chunk.
-    unused: std::ops::Range<usize>,
-    large: FxHashSet<Cell>,
-    used_bytes: usize,
+    blocks: Blocks,
+    page_count: usize,
+    block_bytes: usize,
+    seed: u64,
     limit: usize,
     quarantine: Option<VecDeque<(Cell, usize)>>,
     dying: Vec<Cell>,
@@ -38,14 +36,15 @@ impl Heap {
     /// `kinds` stays valid for as long as any cell is allocated or freed.
     pub unsafe fn new(kinds: *const [KindEntry], limit: usize, is_checking: bool) -> Heap {
         Heap {
-            free_lists: [Cell::NONE; SIZE_CLASSES],
+            pages: Pages::new(),
             allocations: 0,
             frees: 0,
+            bytes_copied: 0,
             kinds,
-            chunks: Vec::new(),
-            unused: 0..0,
-            large: FxHashSet::default(),
-            used_bytes: 0,
+            blocks: Blocks::default(),
+            page_count: 0,
+            block_bytes: 0,
+            seed: 0,
             limit,
             quarantine: is_checking.then(VecDeque::new),
             dying: Vec::new(),
@@ -65,7 +64,7 @@ impl Heap {
     pub fn prime(&mut self) -> Step<()> {
         for kind in 0..self.kinds.len() {
             let KindEntry { list, words, .. } = self.kinds()[kind];
-            if list != 0 && self.free_lists[words as usize] == Cell::NONE {
+            if list != 0 && self.pages.free_lists[words as usize] == Cell::NONE {
                 self.refill(words as usize)?;
             }
         }
@@ -74,17 +73,16 @@ impl Heap {
 
     /// What counts against the limit.
     pub fn used_bytes(&self) -> usize {
-        self.used_bytes
+        self.page_count * PAGE + self.block_bytes
     }
 
-    /// What it holds from the system.
+    /// What the heap holds from the system.
     pub fn mapped_bytes(&self) -> usize {
-        self.chunks.iter().map(|chunk| chunk.bytes).sum()
+        self.pages.mapped_bytes() + self.block_bytes
     }
 
-    fn charge(&mut self, bytes: usize) -> Step<()> {
-        self.used_bytes = self.used_bytes.saturating_add(bytes);
-        if self.used_bytes <= self.limit {
+    fn afford(&self, bytes: usize) -> Step<()> {
+        if self.used_bytes().saturating_add(bytes) <= self.limit {
             return Ok(());
         }
         failure(format!("out of memory: the program needs more than its limit of {}", size_name(self.limit)))
@@ -94,31 +92,28 @@ impl Heap {
         failure("out of memory: the system has no more to give")
     }
 
-    /// Fills an empty list, in the order of addresses.
-    #[cold]
-    pub fn refill(&mut self, words: usize) -> Step<()> {
-        self.charge(BATCH)?;
-        if self.unused.is_empty() {
-            let bytes = self.chunks.last().map_or(FIRST_CHUNK, |last| (2 * last.bytes).clamp(HUGE_PAGE, LARGEST_CHUNK));
-            let Some(chunk) = Mapping::new(bytes) else { return Heap::refused() };
-            if bytes >= HUGE_PAGE {
-                chunk.prefer_huge_pages(bytes);
-            }
-            self.unused = chunk.start.expose_provenance()..chunk.end().addr();
-            self.chunks.push(chunk);
-        }
-        let size = 8 * (words + 1);
-        for index in (0..BATCH / size).rev() {
-            self.push_free(Cell(std::ptr::with_exposed_provenance_mut(self.unused.start + index * size)), words);
-        }
-        self.unused.start += BATCH;
-        Ok(())
+    /// From a fixed sequence, so that a program's counts are the same in every run.
+    pub(super) fn random_below(&mut self, bound: usize) -> usize {
+        self.seed = self.seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        ((u128::from(self.seed) * bound as u128) >> 64) as usize
     }
 
-    fn push_free(&mut self, cell: Cell, words: usize) {
-        cell.set_count(1);
-        cell.set_next_free(self.free_lists[words]);
-        self.free_lists[words] = cell;
+    /// The slow path of allocating. It leaves the list with a cell.
+    #[cold]
+    pub fn refill(&mut self, words: usize) -> Step<()> {
+        self.pages.inspect(words);
+        if self.pages.fill(words) {
+            return Ok(());
+        }
+        if (self.page_count + 1).is_multiple_of(PAGES_PER_RECLAIM) || self.used_bytes() + PAGE > self.limit {
+            self.pages.reclaim();
+        }
+        while !self.pages.fill(words) {
+            self.afford(PAGE)?;
+            self.pages.grow().map_or_else(Heap::refused, Ok)?;
+            self.page_count += 1;
+        }
+        Ok(())
     }
 
     /// A cell with one reference, and room for `words` after its header.
@@ -132,12 +127,12 @@ impl Heap {
 
     #[inline]
     fn take_small(&mut self, words: usize) -> Step<Cell> {
-        if self.free_lists[words] == Cell::NONE {
+        if self.pages.free_lists[words] == Cell::NONE {
             self.refill(words)?;
         }
-        let cell = self.free_lists[words];
-        self.free_lists[words] = cell.next_free();
-        if self.free_lists[words] == Cell::NONE {
+        let cell = self.pages.free_lists[words];
+        self.pages.free_lists[words] = cell.next_free();
+        if self.pages.needs_care(words) {
             self.refill(words)?;
         }
         Ok(cell)
@@ -145,50 +140,58 @@ impl Heap {
 
     #[cold]
     fn take_large(&mut self, words: usize) -> Step<Cell> {
-        let bytes = words.saturating_add(1).saturating_mul(8);
-        self.charge(bytes)?;
-        if self.large.try_reserve(1).is_err() {
-            return Heap::refused();
-        }
-        // SAFETY: any size may be asked for.
-        let cell = Cell(unsafe { libc::malloc(bytes) }.cast());
-        if cell == Cell::NONE {
-            return Heap::refused();
-        }
-        self.large.insert(cell);
+        let cell = Cell(self.new_block(8 * (words + 1))?);
         cell.set_count(1);
         Ok(cell)
     }
 
+    pub(super) fn new_block(&mut self, bytes: usize) -> Step<*mut u8> {
+        self.resize_block(std::ptr::null_mut(), 0, bytes)
+    }
+
+    pub(super) fn resize_block(&mut self, block: *mut u8, old_bytes: usize, bytes: usize) -> Step<*mut u8> {
+        self.afford(bytes.saturating_sub(old_bytes))?;
+        // SAFETY: a block belongs to one cell, or to the versions of one string, and the caller points them at the new one.
+        let Some(block) = (unsafe { self.blocks.resize(block, bytes) }) else { return Heap::refused() };
+        self.block_bytes = self.block_bytes - old_bytes + bytes;
+        Ok(block)
+    }
+
+    pub(super) fn free_block(&mut self, block: *mut u8, bytes: usize) {
+        self.block_bytes -= bytes;
+        // SAFETY: the last cell that it belonged to is dead.
+        unsafe { self.blocks.free(block) }
+    }
+
     /// Frees a cell's own memory, and leaves what it refers to alone.
+    #[inline]
     pub fn dispose(&mut self, cell: Cell) {
         let entry = self.entry(cell.kind());
         let words = match entry.form() {
             Form::Bare => return cell.set_count(BARE_COUNT),
             Form::Record => entry.words as usize,
-            Form::Str => 2 + layout::text_words(cell.capacity()),
-            Form::Array => 2 + cell.capacity() * entry.words as usize,
+            Form::Str => self.string_remains(cell),
+            Form::Array => self.array_remains(cell, entry),
         };
         self.frees += 1;
-        let Some(quarantine) = &mut self.quarantine else { return self.recycle(cell, words) };
+        if self.quarantine.is_some() { self.hold_back(cell, words) } else { self.recycle(cell, words) }
+    }
+
+    #[cold]
+    fn hold_back(&mut self, cell: Cell, words: usize) {
+        let Some(quarantine) = &mut self.quarantine else { return };
         cell.set_kind(FREED);
         quarantine.push_back((cell, words));
-        // Large cells only wait their turn while memory is plentiful.
-        let is_full = quarantine.len() > QUARANTINE || (words >= SIZE_CLASSES && self.used_bytes > LARGEST_CHUNK);
-        let leaving = if words < SIZE_CLASSES { VecDeque::pop_front } else { VecDeque::pop_back };
-        if is_full && let Some((cell, words)) = leaving(quarantine) {
+        if quarantine.len() > QUARANTINE
+            && let Some((cell, words)) = quarantine.pop_front()
+        {
             self.recycle(cell, words);
         }
     }
 
+    #[inline]
     fn recycle(&mut self, cell: Cell, words: usize) {
-        if words < SIZE_CLASSES {
-            return self.push_free(cell, words);
-        }
-        self.used_bytes -= 8 * (words + 1);
-        self.large.remove(&cell);
-        // SAFETY: `take_large` made it, and nothing refers to it.
-        unsafe { libc::free(cell.0.cast()) }
+        if words < SIZE_CLASSES { self.pages.push(cell, words) } else { self.free_block(cell.0, 8 * (words + 1)) }
     }
 
     /// Frees a cell that has lost its last reference, and whatever only it kept alive.
@@ -196,10 +199,10 @@ impl Heap {
         let mut next = Some(cell);
         while let Some(cell) = next {
             let entry = self.entry(cell.kind());
-            let (words, cells) = (entry.words as usize, entry.cells as usize);
             match entry.form() {
-                Form::Array => cell.item_cells(words, cells).try_for_each(|item| self.let_go(item))?,
-                _ => cell.fields(cells).try_for_each(|field| self.let_go(field))?,
+                Form::Array => self.empty_array(cell, entry)?,
+                Form::Str => self.empty_string(cell)?,
+                _ => cell.fields(entry.cells as usize).try_for_each(|field| self.let_go(field))?,
             }
             self.dispose(cell);
             next = self.dying.pop();
@@ -207,7 +210,7 @@ impl Heap {
         Ok(())
     }
 
-    fn let_go(&mut self, cell: Cell) -> Step<()> {
+    pub(super) fn let_go(&mut self, cell: Cell) -> Step<()> {
         self.check(cell, None)?;
         if cell.let_go() {
             if self.dying.try_reserve(1).is_err() {
@@ -221,7 +224,7 @@ impl Heap {
     #[inline]
     pub fn drop_cell(&mut self, cell: Cell) -> Step<()> {
         match cell.let_go() {
-            true if cell.kind() == Kind::STR.as_u32() => self.dispose(cell),
+            true if cell.kind() == Kind::STR.as_u32() && cell.is_inline() => self.dispose(cell),
             true => self.free(cell)?,
             false => {}
         }
@@ -239,12 +242,5 @@ impl Heap {
             }
             _ => failure("internal error: a cell was used after it was freed"),
         }
-    }
-}
-
-impl Drop for Heap {
-    fn drop(&mut self) {
-        // SAFETY: `take_large` made each of them, and the run is over.
-        self.large.iter().for_each(|cell| unsafe { libc::free(cell.0.cast()) });
     }
 }

@@ -11,10 +11,14 @@ use std::mem::offset_of;
 pub const COUNT: i32 = 0;
 pub const KIND: i32 = 4;
 pub const WORDS: i32 = 8;
-/// A string or an array has its length, its capacity, and then its bytes or items.
+/// A string or an array has its length, the address of its bytes or items, and its capacity. If they are few, they follow.
 pub const LENGTH: i32 = 8;
-pub const CAPACITY: i32 = 16;
-pub const ITEMS: i32 = 24;
+pub const STORAGE: i32 = 16;
+pub const CAPACITY: i32 = 24;
+pub const INLINE: i32 = 32;
+pub const HEAD_WORDS: usize = 3;
+/// The most bytes of a string that its cell holds. A longer one has a copy of its first word there.
+pub const SHORT_TEXT: usize = 448;
 /// A free cell has a count of 1, and here the next free cell.
 pub const NEXT_FREE: i32 = 8;
 
@@ -22,13 +26,15 @@ pub const NEXT_FREE: i32 = 8;
 pub const BARE_COUNT: u32 = 1 << 31;
 /// Cells with fewer words than this, after the header, come from free lists.
 pub const SIZE_CLASSES: usize = 64;
+/// Allocating takes its slow path when the next free cell has none of these bits: at the end of a list, and at a *sample*.
+pub const SAMPLE_MASK: usize = (32 << 10) - 1;
 
 /// It is no field of the context, since another thread may write it.
 pub const STACK_LIMIT: i32 = 8;
 pub const CONTEXT: i32 = 16;
 pub const PILE_GAP: i32 = CONTEXT + offset_of!(Context, pile_gap) as i32;
 pub const PILE_LIMIT: i32 = CONTEXT + offset_of!(Context, pile_limit) as i32;
-pub const FREE_LISTS: i32 = CONTEXT + offset_of!(Context, heap.free_lists) as i32;
+pub const FREE_LISTS: i32 = CONTEXT + offset_of!(Context, heap.pages.free_lists) as i32;
 pub const ALLOCATIONS: i32 = CONTEXT + offset_of!(Context, heap.allocations) as i32;
 pub const FREES: i32 = CONTEXT + offset_of!(Context, heap.frees) as i32;
 pub const SLOW_RESULT: i32 = CONTEXT + offset_of!(Context, slow_result) as i32;
@@ -65,7 +71,8 @@ pub struct KindEntry {
     /// The offset of the free list, or 0 if only the runtime can free such a cell.
     pub list: u32,
     pub words: u32,
-    form: u32,
+    form: u16,
+    holds_itself: u16,
 }
 
 const FORMS: [Form; 4] = [Form::Bare, Form::Record, Form::Str, Form::Array];
@@ -74,16 +81,22 @@ impl KindEntry {
     pub const CELLS: i32 = DATA + offset_of!(KindEntry, cells) as i32;
     pub const LIST: i32 = DATA + offset_of!(KindEntry, list) as i32;
 
-    pub fn new(KindInfo { form, words, cells, .. }: KindInfo) -> KindEntry {
+    pub fn new(KindInfo { form, words, cells, holds_itself, .. }: KindInfo) -> KindEntry {
         let list = free_list(words).filter(|_| form == Form::Record).unwrap_or(0) as u32;
-        KindEntry { cells, list, words, form: FORMS.iter().take_while(|&&other| other != form).count() as u32 }
+        let form = FORMS.iter().take_while(|&&other| other != form).count() as u16;
+        KindEntry { cells, list, words, form, holds_itself: holds_itself.into() }
     }
 
     pub fn form(self) -> Form {
         FORMS[self.form as usize % FORMS.len()]
     }
 
+    pub fn holds_itself(self) -> bool {
+        self.holds_itself != 0
+    }
+
     pub fn to_words(self) -> [u64; 2] {
-        [(self.cells, self.list), (self.words, self.form)].map(|(low, high)| u64::from(high) << 32 | u64::from(low))
+        let flags = u32::from(self.holds_itself) << 16 | u32::from(self.form);
+        [(self.cells, self.list), (self.words, flags)].map(|(low, high)| u64::from(high) << 32 | u64::from(low))
     }
 }

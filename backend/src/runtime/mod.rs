@@ -2,12 +2,14 @@
 
 mod array;
 pub mod bell;
+mod blocks;
 mod cell;
 mod heap;
 mod host;
 mod instance;
 pub mod layout;
 mod mapping;
+mod pages;
 mod pool;
 pub mod queue;
 pub mod routines;

@@ -58,7 +58,10 @@ routines! {
     /// Any kind will do if `kind` is negative.
     Check(run, cell: Cell, kind: i64) = run.heap.check(cell, u32::try_from(kind).ok());
     /// Leaves its result in the context.
-    OwnArray(run, array: Cell, more: usize) = run.heap.own_array(array, more).map(|it| run.slow_result = it.0 as u64);
+    OwnArray(run, array: Cell, index: usize) = run.heap.own_array(array, index).map(|it| run.slow_result = it.0 as u64);
+    Restore(run, patch: Cell) = run.heap.restore(patch);
+    /// Leaves -1, 0 or 1 in the context.
+    StrCompare(run, left: Cell, right: Cell) = Ok(left.text().cmp(right.text())).map(|it| run.slow_result = it as u64);
     Exp(run, x: f64) -> f64 = Ok(x.exp());
     Ln(run, x: f64) -> f64 = Ok(x.ln());
     Sin(run, x: f64) -> f64 = Ok(x.sin());
@@ -66,7 +69,6 @@ routines! {
     Atan2(run, y: f64, x: f64) -> f64 = Ok(y.atan2(x));
     Pow(run, x: f64, y: f64) -> f64 = Ok(x.powf(y));
     Concat(run, left: Cell, right: Cell) -> Cell = run.heap.concat(left, right);
-    StrLess(run, left: Cell, right: Cell) -> u64 = Ok((left.text() < right.text()).into());
     StrSlice(run, string: Cell, from: i64, to: i64) -> Cell = run.heap.slice(string, from, to);
     StrFromCode(run, code: i64) -> Cell = run.heap.character(code);
     StrToFloat(run, string: Cell) -> f64 = Ok(string.text().parse().unwrap_or(f64::NAN));

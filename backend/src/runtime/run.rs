@@ -67,7 +67,7 @@ impl Module {
         let mut instance = pool::take((self.id(), limits), self.image()).map_err(|exit| exit.status())?;
         instance.stack_limit().store(instance.stack.limit(), Relaxed);
         let heap = &mut instance.context_mut().heap;
-        (heap.allocations, heap.frees) = (0, 0);
+        (heap.allocations, heap.frees, heap.bytes_copied) = (0, 0, 0);
         let lease = Lease { instance: Some(instance), state: State::New(entry), bell: None };
         Ok(Run { module: Cow::Borrowed(self), lease })
     }
@@ -167,7 +167,7 @@ impl Run<'_> {
         let (allocations, frees) =
             if self.module.image().is_counting { (heap.allocations, heap.frees) } else { (0, 0) };
         let live_at_exit = if status == Status::Done { allocations.abs_diff(frees) } else { 0 };
-        Outcome { status, allocations, live_at_exit }
+        Outcome { status, allocations, live_at_exit, bytes_copied: heap.bytes_copied }
     }
 }
 

@@ -1,23 +1,31 @@
-//! Strings. One that is unshared grows in place. The last word of each is filled up with zeros, so that strings can be
-//! compared and copied by the word.
+//! Strings. A short one is in its cell, with its last word filled up with zeros, so that it can be compared by the word.
+//!
+//! A long one is in a block, which it may share with its prefixes: an append to a shared string writes behind its end, and
+//! gives a longer version that refers to it. Only the longest version has a capacity, which it hands back when it dies. So
+//! an append copies its left side only while another append to that very string is alive.
 
+use super::Step;
 use super::cell::Cell;
 use super::heap::Heap;
-use super::{Step, layout};
+use super::layout::{self, HEAD_WORDS, SHORT_TEXT};
 use effc_ir::interpret::quote_in_pieces;
 use effc_ir::machine::Kind;
 
+/// The head, the first word and the prefix.
+const LONG_WORDS: usize = HEAD_WORDS + 2;
+/// No block is smaller, so that generated code can tell a long string by its capacity.
+const LEAST_BLOCK: usize = 8 * layout::SIZE_CLASSES;
 /// What an append by the word may write past the end of the text.
 const SLACK: usize = 16;
 /// Longer strings are copied by the system's routine.
-const SHORT: usize = 64;
+const BY_WORDS: usize = 64;
 
 /// Copies a string behind the first `start` bytes of another, which has room for it and the slack.
 #[inline]
 fn append(whole: Cell, start: usize, part: Cell) {
     let length = part.length();
     let mut copied = 0;
-    if length > SHORT {
+    if length > BY_WORDS {
         copied = length & !7;
         whole.write_bytes(start, part.bytes(copied));
     }
@@ -29,42 +37,140 @@ fn append(whole: Cell, start: usize, part: Cell) {
     whole.set_length(start + length);
 }
 
+fn block_bytes(length: usize) -> usize {
+    (length + SLACK).next_multiple_of(8).max(LEAST_BLOCK)
+}
+
+/// Completes a string whose bytes have just been written.
+#[inline]
+fn finished(string: Cell) -> Step<Cell> {
+    if string.length() > SHORT_TEXT {
+        string.note_first_word();
+    }
+    Ok(string)
+}
+
 impl Heap {
+    /// A string of `length` bytes that are still to be written, with room for `spare` more if it is short.
     #[inline]
-    fn blank_string(&mut self, capacity: usize) -> Step<Cell> {
-        let words = layout::text_words(capacity);
-        let string = self.allocate(Kind::STR.as_u32(), 2 + words)?;
+    fn blank_string(&mut self, length: usize, spare: usize) -> Step<Cell> {
+        if length > SHORT_TEXT {
+            return self.blank_long_string(length);
+        }
+        let words = layout::text_words((length + spare).min(SHORT_TEXT + SLACK));
+        let string = self.allocate(Kind::STR.as_u32(), HEAD_WORDS + words)?;
+        string.set_length(length);
+        string.set_storage(string.inline());
         string.set_capacity(8 * words);
+        string.write_bytes(8 * words - 8, &[0; 8]);
+        Ok(string)
+    }
+
+    #[inline(never)]
+    fn blank_long_string(&mut self, length: usize) -> Step<Cell> {
+        let block = self.new_block(block_bytes(length))?;
+        self.long_string(length, block, block_bytes(length), Cell::NONE)
+    }
+
+    fn long_string(&mut self, length: usize, block: *mut u8, capacity: usize, prefix: Cell) -> Step<Cell> {
+        let string = self.allocate(Kind::STR.as_u32(), LONG_WORDS)?;
+        string.set_length(length);
+        string.set_storage(block);
+        string.set_capacity(capacity);
+        string.set_prefix(prefix);
         Ok(string)
     }
 
     #[inline]
     pub fn string(&mut self, text: &str) -> Step<Cell> {
-        let string = self.blank_string(text.len())?;
-        string.set_length(text.len());
-        string.write_bytes(string.capacity() - 8, &[0; 8]);
+        let string = self.blank_string(text.len(), 0)?;
         string.write_bytes(0, text.as_bytes());
-        Ok(string)
+        finished(string)
     }
 
     /// Takes `left`.
     #[inline]
     pub fn concat(&mut self, left: Cell, right: Cell) -> Step<Cell> {
         if left.count() > 1 || left.length() + right.length() + SLACK > left.capacity() {
-            return self.concat_in_copy(left, right);
+            return self.concat_slowly(left, right);
         }
         append(left, left.length(), right);
         Ok(left)
     }
 
     #[inline(never)]
-    fn concat_in_copy(&mut self, left: Cell, right: Cell) -> Step<Cell> {
-        let spare = if left.count() > 1 { 0 } else { left.length() };
-        let whole = self.blank_string((left.length() + right.length() + SLACK + spare).next_multiple_of(2 * SLACK))?;
+    fn concat_slowly(&mut self, left: Cell, right: Cell) -> Step<Cell> {
+        if right.length() == 0 {
+            return Ok(left);
+        }
+        if !left.is_inline() && left.capacity() > 0 {
+            return self.extend(left, right);
+        }
+        let length = left.length() + right.length();
+        let growth = if left.count() > 1 { 0 } else { left.length() };
+        let whole = self.blank_string(length, (length + SLACK + growth).next_multiple_of(2 * SLACK) - length)?;
         append(whole, 0, left);
         append(whole, left.length(), right);
+        self.bytes_copied += left.length() as u64;
         self.drop_cell(left)?;
-        Ok(whole)
+        finished(whole)
+    }
+
+    /// Takes the longest version in a block.
+    fn extend(&mut self, left: Cell, right: Cell) -> Step<Cell> {
+        // A prefix that only `left` keeps alive is passed over, so that a log does not keep a cell for each append.
+        while let dead = left.prefix()
+            && dead != Cell::NONE
+            && dead.count() == 1
+        {
+            left.set_prefix(dead.prefix());
+            self.dispose(dead);
+        }
+        let length = left.length() + right.length();
+        if length + SLACK > left.capacity() {
+            self.resize_text(left, block_bytes(length + left.length()))?;
+        }
+        let mut whole = left;
+        if left.count() > 1 {
+            whole = self.long_string(length, left.storage(), left.capacity(), left)?;
+            left.set_capacity(0);
+        }
+        append(whole, left.length(), right);
+        finished(whole)
+    }
+
+    fn resize_text(&mut self, longest: Cell, capacity: usize) -> Step<()> {
+        let block = self.resize_block(longest.storage(), longest.capacity(), capacity)?;
+        longest.set_capacity(capacity);
+        let versions = std::iter::successors(Some(longest), |it| Some(it.prefix()).filter(|&it| it != Cell::NONE));
+        versions.for_each(|version| version.set_storage(block));
+        Ok(())
+    }
+
+    /// Hands a dead string's block back to its prefix, if it has one.
+    pub(super) fn empty_string(&mut self, string: Cell) -> Step<()> {
+        if string.is_inline() || string.prefix() == Cell::NONE {
+            return Ok(());
+        }
+        let prefix = string.prefix();
+        prefix.set_capacity(string.capacity());
+        string.set_capacity(0);
+        if prefix.count() > 1 && prefix.capacity() > 4 * block_bytes(prefix.length()) {
+            self.resize_text(prefix, block_bytes(2 * prefix.length()))?;
+        }
+        self.let_go(prefix)
+    }
+
+    /// Frees a dead string's block, if it still has one, and gives the words of its cell.
+    #[inline]
+    pub(super) fn string_remains(&mut self, string: Cell) -> usize {
+        if string.is_inline() {
+            return HEAD_WORDS + string.capacity() / 8;
+        }
+        if string.capacity() > 0 {
+            self.free_block(string.storage(), string.capacity());
+        }
+        LONG_WORDS
     }
 
     pub fn slice(&mut self, string: Cell, from: i64, to: i64) -> Step<Cell> {
@@ -75,16 +181,18 @@ impl Heap {
 
     /// The string as a literal. It is measured first, so that only the run's own heap has to hold it.
     pub fn quote(&mut self, string: Cell) -> Step<Cell> {
+        if let Some(shown) = string.shown() {
+            shown.dup();
+            return Ok(shown);
+        }
         let mut length = 0;
         quote_in_pieces(string.text(), |piece| length += piece.len());
-        let quoted = self.blank_string(length)?;
-        quoted.set_length(0);
-        quoted.write_bytes(quoted.capacity() - 8, &[0; 8]);
+        let (quoted, mut at) = (self.blank_string(length, 0)?, 0);
         quote_in_pieces(string.text(), |piece| {
-            quoted.write_bytes(quoted.length(), piece.as_bytes());
-            quoted.set_length(quoted.length() + piece.len());
+            quoted.write_bytes(at, piece.as_bytes());
+            at += piece.len();
         });
-        Ok(quoted)
+        finished(quoted)
     }
 
     pub fn character(&mut self, code: i64) -> Step<Cell> {

@@ -61,6 +61,8 @@ pub struct KindInfo {
     pub words: u32,
     /// How many of those are cells. They come first.
     pub cells: u32,
+    /// Whether such a cell can lead, through what it holds, to another of its kind.
+    pub holds_itself: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -272,6 +274,7 @@ impl Default for Program {
             form,
             words: 0,
             cells: 0,
+            holds_itself: false,
         });
         Program {
             functions: PrimaryMap::new(),

@@ -17,6 +17,7 @@ mod scopes;
 mod traversal;
 mod types;
 mod value;
+mod versions;
 
 use crate::marked::optional;
 pub use random::Random;
@@ -40,6 +41,8 @@ pub enum Size {
     Data,
     /// Scopes pass handlers whose clauses can tell where they run.
     Scopes,
+    /// Old versions of arrays and strings are kept and read, and lists pass from producers to consumers.
+    Versions,
 }
 
 impl Size {
@@ -49,6 +52,7 @@ impl Size {
             Size::Large => "large",
             Size::Data => "data",
             Size::Scopes => "scopes",
+            Size::Versions => "versions",
         }
     }
 
@@ -137,7 +141,7 @@ impl Generator {
             let height = self.random.weighted(match self.size {
                 Size::Small => &HEIGHTS[..3],
                 Size::Large => &HEIGHTS,
-                Size::Data => &LOW_HEIGHTS,
+                Size::Data | Size::Versions => &LOW_HEIGHTS,
                 Size::Scopes => &HEIGHTS[1..4],
             });
             let (handled, ty) = self.pipeline(&scope, height);
@@ -152,6 +156,9 @@ impl Generator {
 /// The program that a seed names, as marked text.
 pub fn program(size: Size, seed: u64) -> String {
     let mut random = Random(seed);
+    if size == Size::Versions {
+        return versions::program(random);
+    }
     let mut generator = Generator {
         size,
         spare_items: if size == Size::Small { 1 } else { 2 } + random.below(size.either(3, 8)),

@@ -44,6 +44,10 @@ fn fields(shapes: &Shapes, shape: ShapeId) -> impl Iterator<Item = ShapeId> {
     variants(shapes, shape).iter().flat_map(|variant| variant.fields.iter().copied())
 }
 
+fn parts(shapes: &Shapes, shape: ShapeId) -> SmallVec<[ShapeId; 4]> {
+    if let Shape::Array(item) = shapes.shapes[shape] { smallvec![item] } else { fields(shapes, shape).collect() }
+}
+
 /// Adds the kinds of cells to `program`.
 pub fn lay_out(source: &core::Program, shapes: &Shapes, program: &mut Program) -> Layouts {
     let (is_stored, is_planned) = Default::default();
@@ -51,7 +55,11 @@ pub fn lay_out(source: &core::Program, shapes: &Shapes, program: &mut Program) -
     planner.break_cycles(source);
     planner.find_stored();
     shapes.shapes.keys().for_each(|shape| planner.plan(shape));
-    shapes.shapes.keys().for_each(|shape| planner.add_kinds(shape, source, program));
+    let cycles = graph::components(shapes.shapes.len(), |shape| parts(shapes, shape));
+    for shape in shapes.shapes.keys() {
+        let holds_itself = parts(shapes, shape).iter().any(|&part| cycles[part] == cycles[shape]);
+        planner.add_kinds(shape, holds_itself, source, program);
+    }
     planner.layouts
 }
 
@@ -151,11 +159,11 @@ impl Planner<'_> {
         classes
     }
 
-    fn add_kinds(&mut self, shape: ShapeId, source: &core::Program, program: &mut Program) {
+    fn add_kinds(&mut self, shape: ShapeId, holds_itself: bool, source: &core::Program, program: &mut Program) {
         let mut add = |name: &str, form: Form, words: &[Class]| {
             let [cells, ints, _] = census(words);
             let name = program.names.push(name.into());
-            let kind = program.kinds.push(KindInfo { name, form, words: words.len() as u32, cells });
+            let kind = program.kinds.push(KindInfo { name, form, words: words.len() as u32, cells, holds_itself });
             VariantLayout { places: place(words, [0, cells, cells + ints]), kind }
         };
         match &self.shapes.shapes[shape] {
