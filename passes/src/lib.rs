@@ -23,5 +23,5 @@ mod unit;
 
 pub use pipeline::{compile, core_text};
 pub use table::{Pass, passes};
-pub use typed::{consumer, scopes};
+pub use typed::{accumulate, consumer, scopes};
 pub use unit::{Fused, Options};

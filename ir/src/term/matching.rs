@@ -56,7 +56,7 @@ impl Law {
     pub fn rewrite(&self, term: &Term) -> Option<(Term, Vec<Term>)> {
         let (holes, types) = (self.right.params(), vec![None; self.generics.len()]);
         let mut matcher = Matcher { holes, types, ..Matcher::default() };
-        if self.left.var().is_some() || !matcher.term(&self.left, term) {
+        if !matcher.term(&self.left, term) {
             return None;
         }
         let (mut parts, args): (Vec<_>, Vec<_>) =

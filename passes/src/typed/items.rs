@@ -1,14 +1,15 @@
 //! The program's functions, handlers and laws as terms. Each is desugared when it is first asked for.
 
+use super::obstacle::Obstacle;
 use super::totality::Summaries;
-use crate::tuning::typed::COMPARED_SIBLINGS;
+use crate::tuning::typed::{COMPARED_SIBLINGS, DRIVING_FUEL};
 use effc_ir::limits::CHAIN;
 use effc_ir::term::algebra::Algebra;
 use effc_ir::term::matching::{Law, pairwise, same};
 use effc_ir::term::sugar::{Desugar, Resugar};
-use effc_ir::term::{Node, Term};
+use effc_ir::term::{Node, Site, Term};
 use effc_ir::typed::{Expr, ExprKind, FnId, FnType, Function, Generic, HandlerId, Program, Row, Type};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -64,6 +65,42 @@ impl<'p> Items<'p> {
             });
         }
         found
+    }
+
+    /// These items and all that they name, unless they name others more than `limit` times.
+    pub fn reach(&self, mut waiting: Vec<Item>, mut limit: usize) -> Option<Vec<Item>> {
+        let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
+        while let Some(item) = waiting.pop() {
+            limit = limit.checked_sub(1)?;
+            if seen.insert(item) {
+                found.push(item);
+                waiting.extend(self.named_by(item));
+            }
+        }
+        found.sort_unstable();
+        Some(found)
+    }
+
+    /// The program's own items, and what they use of the standard modules.
+    pub fn in_use(&self) -> Vec<Item> {
+        self.reach(self.all().into_iter().filter(|&item| !self.is_standard(item)).collect(), usize::MAX)
+            .unwrap_or_default()
+    }
+
+    /// Gives `rewrite` each function and clause in use whose item names a wanted handler. It tells if it changed that.
+    pub fn rewrite_users(
+        &mut self,
+        is_wanted: impl Fn(&Items, HandlerId) -> bool,
+        mut rewrite: impl FnMut(&mut Items, &[Generic], &mut Term) -> bool,
+    ) {
+        for item in self.in_use() {
+            if self.named_by(item).into_iter().any(|named| matches!(named, Item::Handler(id) if is_wanted(self, id))) {
+                let (mut code, generics) = self.code(item);
+                if code.iter_mut().fold(false, |has_changed, lambda| rewrite(self, &generics, lambda) | has_changed) {
+                    self.set_code(item, code);
+                }
+            }
+        }
     }
 
     /// As a lambda.
@@ -123,10 +160,20 @@ impl<'p> Items<'p> {
         }
     }
 
-    /// Adds a derived handler. Sites that share one share the copies of the functions under it too, but the places in
+    /// The handler of a `handle`, to derive another from, in an item with these generics.
+    pub fn specialised(&self, site: &Site, generics: &[Generic]) -> Result<Algebra, Obstacle> {
+        let handler = self.handler(site.handler);
+        match handler.terms().flat_map(Term::nodes).nth(DRIVING_FUEL) {
+            _ if handler.level.is_some() => Err(Obstacle::Indexed),
+            Some(_) => Err(Obstacle::TooLarge),
+            None => Ok(handler.specialised(generics, &site.type_args, &site.input)),
+        }
+    }
+
+    /// Gives a `handle` a derived handler. Sites that share one share the copies of the functions under it too, but the places in
     /// its code are those of the first, so it `may_be_shared` only if what was added to it cannot fail.
-    pub fn declare(&mut self, from: HandlerId, new: &Algebra, may_be_shared: bool) -> HandlerId {
-        let (handlers, siblings) = (&mut self.program.handlers, self.siblings.entry(from).or_default());
+    pub fn replace_handler(&mut self, site: &mut Site, new: &Algebra, may_be_shared: bool) {
+        let (handlers, siblings) = (&mut self.program.handlers, self.siblings.entry(site.handler).or_default());
         let (handler, code) = (new.classified(), Term::tuple(new.terms().cloned().collect(), new.header.span));
         let is_twin = |(id, other): &&(HandlerId, Term)| {
             let [a, b] = [&handlers[*id], &handler].map(|it| {
@@ -138,10 +185,11 @@ impl<'p> Items<'p> {
                 && same(other, &code)
         };
         let twin = siblings.iter().rev().take(COMPARED_SIBLINGS).find(is_twin).filter(|_| may_be_shared);
-        twin.map(|twin| twin.0).unwrap_or_else(|| {
+        site.type_args = own_type_args(&handler.generics);
+        site.handler = twin.map(|twin| twin.0).unwrap_or_else(|| {
             siblings.extend(may_be_shared.then_some((handlers.next_key(), code)));
             handlers.push(handler)
-        })
+        });
     }
 
     pub fn is_standard(&self, item: Item) -> bool {

@@ -55,7 +55,7 @@ fn a_match_on_the_head_needs_no_law() {
     fail() => None,
     choose(k) => match k(true) { None => k(false), Some(v) => Some(v) },
     once(body, k) => match body() { None => None, Some(v) => k(v) },";
-    assert_has(&run, &["match r { [] => None, [v, .._] => Some(v) }", endo, "base Int => List[Int]", APPEND]);
+    assert_has(&run, &["match r { [] => None, [v, .._] => Some(v) }", endo, "base Int => List[Int]"]);
     assert!(outcome(&run).unwrap().laws.is_empty());
 }
 

@@ -5,7 +5,7 @@ use effc_ir::interpret::{Error, Limits, run_main};
 use effc_ir::print;
 use effc_ir::typed::{Expr, ExprKind, Handler, HandlerId, Locals, Program, Type};
 use effc_passes::consumer::{self, Fusion, Obstacle, Report};
-use effc_passes::scopes;
+use effc_passes::{accumulate, scopes};
 use std::collections::BTreeSet;
 
 const COMMON: &str = include_str!("common.eir");
@@ -24,7 +24,9 @@ pub fn run(source: &str) -> Run {
     let work = || {
         let mut program = check(&text);
         let before = interpret(&program);
-        let (reports, scopes) = (consumer::fuse(&mut program), scopes::fuse(&mut program));
+        let reports = consumer::fuse(&mut program);
+        accumulate::run(&mut program);
+        let scopes = scopes::fuse(&mut program);
         let (output, result) = interpret(&program);
         let run = Run { program, reports, scopes, output, result };
         assert_eq!((&run.output, &run.result), (&before.0, &before.1), "{source}\n{}", run.algebras());
@@ -99,7 +101,10 @@ impl Run {
                 part.clauses.iter().for_each(|clause| check_annotations(&handler.locals, &clause.body));
             }
             let printed = print::handler(&self.program, handler);
-            if !["// Scopes", "_reverse_onto", "_join(", "Seen["].iter().any(|it| printed.contains(it)) {
+            if !["// Scopes", "_reverse_onto", "_join(", "Seen[", "with accumulating"]
+                .iter()
+                .any(|it| printed.contains(it))
+            {
                 let again = check(&format!("{text}\n{printed}"));
                 let checked = again.handlers.values().find(|it| it.name == handler.name).expect("the handler");
                 assert_eq!(checked.is_direct, handler.is_direct, "{printed}");

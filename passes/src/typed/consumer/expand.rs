@@ -134,7 +134,9 @@ impl Pass<'_> {
         self.walk.bound_at.extend(handled.var().map(|var| (var.clone(), self.walk.clock)));
         let expanded = self.expand(call, path[0], reading).filter(|it| it.uses(&whole.parts[0]) == 1);
         let Some(expanded) = expanded.filter(|_| is_held).and_then(|expanded| self.if_fused(expanded)) else {
-            is_held.then(|| self.release(&mut whole, false));
+            if is_held {
+                self.release(&mut whole, false);
+            }
             *operand(call, path) = whole.parts.swap_remove(1);
             return false;
         };

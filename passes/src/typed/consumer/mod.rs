@@ -6,7 +6,6 @@
 //! `sites` finds the consumers, `expand` looks through helpers and laws for more, and `push` takes each to its `handle`.
 //! There `derive` writes the new handler. A chain of consumers is fused one at a time, innermost first.
 
-mod derive;
 mod expand;
 mod push;
 mod sites;

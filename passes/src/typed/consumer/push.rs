@@ -2,7 +2,10 @@
 
 use super::sites::Source;
 use super::{Fusion, Obstacle, Pass, Report};
-use crate::tuning::typed::{DEEPEST_HELPER, LARGEST_COPIED_TERM, LARGEST_HELPER, MOST_CONSUMED_BRANCHES};
+use crate::tuning::typed::{
+    DEEPEST_HELPER, LARGEST_COPIED_TERM, LARGEST_HELPER, LONGEST_CONSUMER_CHAIN, MOST_CONSUMED_BRANCHES,
+};
+use crate::typed::derive::derive;
 use crate::typed::drive::Consumer;
 use effc_ir::source::Span;
 use effc_ir::term::algebra::Algebra;
@@ -53,7 +56,7 @@ impl Pass<'_> {
         is_fused
     }
 
-    pub fn name(&self, consumer: &Consumer) -> String {
+    fn name(&self, consumer: &Consumer) -> String {
         if consumer.hole == 0 { "apply" } else { self.items.callee_name(&consumer.call.parts[0]) }.to_owned()
     }
 
@@ -169,38 +172,40 @@ impl Pass<'_> {
                     && inner.iter().any(|pattern| pattern.binders().any(|it| it == var))
             }
         });
-        let pushed = match (passed, at) {
+        let output =
+            |site: &Site| output.substitute(&[&site.type_args[..], std::slice::from_ref(&site.input)].concat());
+        let item = match (passed, at) {
             // A handler that is polymorphic in what it handles is natural in it: for a total `f`,
             // map f (handle e with h)  ==>  handle f(e) with h
             (Some(generic), _) => {
                 consumer.totality.map_err(Obstacle::NotTotal)?;
                 let pushed = self.push(consumer, body, at.and_then(|(_, var)| place(&inner, var)))?;
-                site.type_args
-                    .get_mut(generic as usize)
-                    .into_iter()
-                    .chain([&mut site.input])
-                    .for_each(|it| *it = body.ty.clone());
-                pushed
+                site.input = body.ty.clone();
+                if let Some(arg) = site.type_args.get_mut(generic as usize) {
+                    *arg = body.ty.clone();
+                }
+                handle.ty = output(site);
+                return Ok(pushed);
             }
             (None, None) if is_direct => {
                 return Err(generic.map(|_| Obstacle::OuterHandler(handler.header.name.clone())));
             }
-            (None, None) => (site.site, self.derive(consumer, site, &mut handle.parts)?),
-            (None, Some((&[pattern], var))) if !is_direct && let Type::Tuple(types) = self.output(site) => {
+            (None, None) => None,
+            (None, Some((&[pattern], var))) if !is_direct && let Type::Tuple(types) = output(site) => {
                 let position = pattern.parts.iter().position(|item| item.binding() == Some(var)).ok_or(None)?;
                 consumer.totality.map_err(Obstacle::NotTotal)?;
-                let consumer = Consumer { item: Some((position, types)), ..consumer.clone() };
-                (site.site, self.derive(&consumer, site, &mut handle.parts)?)
+                Some((position, types))
             }
             _ => return Err(None),
         };
-        handle.ty = self.output(site);
-        Ok(pushed)
-    }
-
-    fn output(&self, site: &Site) -> Type {
-        let type_args = [&site.type_args[..], std::slice::from_ref(&site.input)].concat();
-        self.items.handler(site.handler).outermost().output.substitute(&type_args)
+        let (span, from) = (site.site, site.handler);
+        let generation = Some(self.generations.get(&from).map_or(1, |earlier| earlier + 1));
+        let generation = generation.filter(|&it| it <= LONGEST_CONSUMER_CHAIN).ok_or(Obstacle::TooLarge)?;
+        let (name, consumer) = (self.name(consumer), Consumer { item, ..consumer.clone() });
+        let new = derive(&self.items, &self.walk.generics, &consumer, site, name.trim_start_matches('_'))?;
+        let derived = new.install(&mut self.items, handle);
+        self.generations.insert(derived, generation);
+        Ok((span, Fusion { from, derived, laws: new.laws }))
     }
 }
 

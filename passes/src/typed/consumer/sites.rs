@@ -86,17 +86,17 @@ impl Pass<'_> {
                     self.walk.definitions.insert(name.clone(), value.clone());
                 }
                 self.visit(rest);
-                return if is_held {
-                    self.release(term, true)
-                };
+                if is_held {
+                    self.release(term, true);
+                }
             }
             Node::Match => {
                 self.visit(&mut term.parts[0]);
                 let is_held = self.hold(term);
                 self.visit_apart(&mut term.parts[1..], false);
-                return if is_held {
-                    self.release(term, false)
-                };
+                if is_held {
+                    self.release(term, false);
+                }
             }
             Node::Lambda => self.visit_apart(&mut term.parts, true),
             Node::Mask(_) | Node::Handle(_) => {

@@ -110,11 +110,13 @@ impl Driver<'_> {
     /// A law speaks of pure functions only, so it is used on total terms only. A second definition of the consumer
     /// is of no use here: its results would not be the consumer's.
     fn use_law(&mut self, call: &Term, is_consumer: bool) -> Option<(Term, Vec<Term>)> {
-        let laws = self.items.laws.iter().enumerate();
+        let laws = self.items.laws.iter().enumerate().filter(|(_, law)| law.left.var().is_none());
         let mut allowed =
             laws.filter(|(at, law)| !(self.banned_laws.contains(at) || is_consumer && law.is_definition()));
         let (index, right) = allowed.find_map(|(index, law)| Some((index, law.rewrite(call)?)))?;
-        self.items.is_total(call).then(|| self.laws.push(index)).and(Some(right))
+        let right = Some(right).filter(|_| self.items.is_total(call))?;
+        self.laws.push(index);
+        Some(right)
     }
 
     fn unfold(&mut self, call: &Term) -> Outcome {

@@ -49,8 +49,12 @@ impl Driver<'_> {
             cases.iter().all(|it| it.parts.len() == 2 && test(&it.parts[0], it.body()))
         };
         let is_identity = all(&rebuilds) && same_type(&subject.ty, ty);
+        // A failure must keep its place in the source.
+        let is_copy = |a: &Term, b: &Term| {
+            same(a, b) && a.nodes().zip(b.nodes()).all(|(a, b)| a.parts.is_empty() || a.span == b.span)
+        };
         let is_constant =
-            all(&|pattern, body| same(body, cases[0].body()) && pattern.nodes().all(|it| body.uses(it) == 0));
+            all(&|pattern, body| is_copy(body, cases[0].body()) && pattern.nodes().all(|it| body.uses(it) == 0));
         match cases {
             [_, ..] if is_identity => subject.take(),
             [only] if only.parts.len() == 2 => self.bind(only.parts[0].take(), subject.take(), only.parts[1].take()),
@@ -116,10 +120,11 @@ impl Driver<'_> {
         let (Node::Match, [subject, cases @ ..]) = (&end.node, &mut end.parts[..]) else {
             return Err(self.out_of_order());
         };
-        let tests = cases.iter().filter_map(|case| case.params().get(1)).chain([&*subject]);
-        if tests.into_iter().any(|test| test.mentions(|var| held.contains(var)) || !self.items.is_total(test)) {
+        let mut tests = cases.iter().filter_map(|case| case.params().get(1)).chain([&*subject]);
+        if tests.any(|test| test.mentions(|var| held.contains(var)) || !self.items.is_total(test)) {
             return Err(self.out_of_order());
         }
+        drop(tests);
         for body in cases.iter_mut().map(Term::body_mut) {
             self.spend(steps.iter().map(|(_, value)| 1 + value.nodes().count()).sum())?;
             *body = steps.iter().cloned().rfold(body.take(), Term::after);

@@ -4,7 +4,7 @@
 //! That code is the body and the items that it names, directly or not. If a function can come in as a value, by a
 //! variable or an operation, it is the whole program.
 
-use crate::tuning::typed::LARGEST_REGION;
+use crate::tuning::typed::{DEEPEST_HELPER, LARGEST_COPIED_TERM, LARGEST_REGION};
 use crate::typed::items::{Item, Items};
 use crate::typed::totality::{Cause, Checker, Partial, Verdict};
 use effc_ir::term::{Node, Term, Values};
@@ -20,9 +20,10 @@ pub struct Region {
 /// The scoped operations in some code, and what may happen inside the scopes of certain effects there.
 type Survey = (Vec<OpId>, Vec<Partial>);
 
+#[derive(Default)]
 pub struct Regions {
-    /// The program's own items, and all that they name.
-    pub reached: Vec<Item>,
+    /// The small local functions of the code at hand.
+    functions: Values,
     of_program: FxHashMap<Vec<EffectId>, Survey>,
 }
 
@@ -31,13 +32,13 @@ pub fn is_scoped(program: &Program, effect: EffectId) -> bool {
 }
 
 impl Regions {
-    pub fn new(items: &Items) -> Regions {
-        let own = items.all().into_iter().filter(|&item| !items.is_standard(item)).collect();
-        Regions { reached: reach(items, own, usize::MAX).unwrap_or_default(), of_program: FxHashMap::default() }
+    pub fn enter(&mut self, code: &Term) {
+        let lets = code.nodes().filter(|it| it.node == Node::Let && it.parts[1].node == Node::Lambda);
+        let small = lets.filter(|it| it.parts[1].is_within(LARGEST_COPIED_TERM));
+        self.functions = small.filter_map(|it| Some((it.parts[0].binding()?.clone(), it.parts[1].clone()))).collect();
     }
 
-    /// `functions` has the definitions of local functions around the `handle`.
-    pub fn of(&mut self, items: &Items, handler: &Handler, body: &Term, functions: &Values) -> Region {
+    pub fn of(&mut self, items: &Items, handler: &Handler, body: &Term) -> Region {
         let (program, row) = (&*items.program, &handler.row);
         let own: Vec<EffectId> = handler.handles.iter().map(|label| label.effect).collect();
         let gives_function = |label: &Label| {
@@ -46,16 +47,16 @@ impl Regions {
             given.chain(&label.args).any(|ty| ty.holds_function(&program.types, &program.ctors))
         };
         let is_sealed = !handler.handles.iter().chain(&row.labels).any(gives_function);
-        let local = close(program, body, functions).filter(|_| is_sealed).and_then(|body| {
+        let local = close(program, body, &self.functions).filter(|_| is_sealed).and_then(|body| {
             let named = body.nodes().filter_map(|node| match &node.node {
                 Node::Handle(site) => Some(Item::Handler(site.handler)),
                 _ => node.function().map(Item::Function),
             });
-            Some(survey(items, &own, Some(&body), &reach(items, named.collect(), LARGEST_REGION)?))
+            Some(survey(items, &own, Some(&body), &items.reach(named.collect(), LARGEST_REGION)?))
         });
         let has_unknown_effects = local.is_none() && row.tail.is_some();
         let of_program =
-            || self.of_program.entry(own.clone()).or_insert_with(|| survey(items, &own, None, &self.reached)).clone();
+            || self.of_program.entry(own.clone()).or_insert_with(|| survey(items, &own, None, &items.in_use())).clone();
         let (ops, causes) = local.unwrap_or_else(of_program);
         let leaves =
             |effect| !own.contains(&effect) && (has_unknown_effects || row.labels.iter().any(|it| it.effect == effect));
@@ -80,20 +81,6 @@ fn close(program: &Program, body: &Term, functions: &Values) -> Option<Term> {
     }
 }
 
-/// These items and all that they name, unless they name others more than `limit` times.
-fn reach(items: &Items, mut waiting: Vec<Item>, mut limit: usize) -> Option<Vec<Item>> {
-    let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
-    while let Some(item) = waiting.pop() {
-        limit = limit.checked_sub(1)?;
-        if seen.insert(item) {
-            found.push(item);
-            waiting.extend(items.named_by(item));
-        }
-    }
-    found.sort_unstable();
-    Some(found)
-}
-
 fn survey(items: &Items, own: &[EffectId], body: Option<&Term>, reached: &[Item]) -> Survey {
     let program = &*items.program;
     let code = reached.iter().flat_map(|&item| items.code(item).0.into_iter().map(move |code| (Some(item), code)));
@@ -106,26 +93,36 @@ fn survey(items: &Items, own: &[EffectId], body: Option<&Term>, reached: &[Item]
             _ => {}
         }
     }
-    // What is given to these may run in a scope: the operations, and then the functions that pass a parameter on to one.
-    let mut openers: Vec<Node> =
-        ops.iter().filter(|&&op| own.contains(&program.ops[op].effect)).map(|&op| Node::Op(op)).collect();
-    let (mut in_scopes, mut settled) = (Vec::new(), 0);
-    while std::mem::replace(&mut settled, openers.len()) < openers.len() {
+    // What is given to these may run in a scope: the operations, and the functions that pass a parameter on to one.
+    let (mut openers, mut in_scopes) = (FxHashSet::default(), Vec::new());
+    for round in 0..=DEEPEST_HELPER {
+        let known = openers.clone();
+        let opens = |term: &Term| match term.node {
+            Node::Op(op) => ops.contains(&op) && own.contains(&program.ops[op].effect),
+            _ => term.function().is_some_and(|id| known.contains(&id)),
+        };
         in_scopes.clear();
         for (item, code) in &code {
-            let mut found = Vec::new();
-            given_to(&openers, &mut Checker::new(items, &[]), code, &mut found);
-            if let Some(Item::Function(id)) = item
-                && found.iter().any(|it| it.cause == Cause::UnknownFunction)
-            {
-                let name = Node::Function(*id, Vec::new());
-                found.clear();
-                given_to(&openers, &mut Checker::new(items, &[]).assuming(code.params()), code, &mut found);
-                openers.extend(
-                    Some(name).filter(|name| !openers.contains(name) && code.params().iter().any(Term::is_function)),
-                );
-            }
-            in_scopes.extend(found);
+            let given = |assumed| {
+                let mut found = Vec::new();
+                given_to(&opens, &mut Checker::new(items, &[]).assuming(assumed), code, &mut found);
+                found
+            };
+            let found = given(&[]);
+            in_scopes.extend(match item {
+                Some(Item::Function(id))
+                    if round < DEEPEST_HELPER
+                        && code.params().iter().any(Term::is_function)
+                        && found.iter().any(|it| it.cause == Cause::UnknownFunction) =>
+                {
+                    openers.insert(*id);
+                    given(code.params())
+                }
+                _ => found,
+            });
+        }
+        if openers.len() == known.len() {
+            break;
         }
     }
     // A `handle` in a scope is total if its clauses are. Any handler here may also be taken into a scope.
@@ -138,9 +135,8 @@ fn survey(items: &Items, own: &[EffectId], body: Option<&Term>, reached: &[Item]
     (ops, causes)
 }
 
-/// Adds what the functions that `term` gives to any of `openers` may do.
-fn given_to<'a>(openers: &[Node], checker: &mut Checker<'a>, term: &'a Term, found: &mut Vec<Partial>) {
-    let opens = |term: &Term| openers.iter().any(|opener| opener.names(&term.node));
+/// Adds what the functions that `term` gives to any callee that `opens` a scope may do.
+fn given_to<'a>(opens: &impl Fn(&Term) -> bool, checker: &mut Checker<'a>, term: &'a Term, found: &mut Vec<Partial>) {
     let opener = term.callee().filter(|callee| opens(callee));
     found.extend(opens(term).then_some(Partial { cause: Cause::UnknownFunction, span: term.span }));
     checker.parts(term, &mut |checker, part| {
@@ -149,6 +145,6 @@ fn given_to<'a>(openers: &[Node], checker: &mut Checker<'a>, term: &'a Term, fou
         } else if opener.is_some() && part.is_function() {
             found.extend(checker.causes(|it| it.argument(part)));
         }
-        given_to(openers, checker, part, found);
+        given_to(opens, checker, part, found);
     });
 }
