@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::error::Error;
 use std::iter::Peekable;
 use std::process::ExitCode;
-use std::str::SplitWhitespace;
+use std::vec::IntoIter;
 
 /// What every formula is compiled with. `Throw` and `Catch` fuse away, and `Cells` is left to the host.
 const RUNTIME: &str = r#"
@@ -24,31 +24,51 @@ fn divide(a: Int, b: Int) -> Int ! <Throw[Str]> { if b == 0 { throw("division by
 fn evaluate() -> Result[Int, Str] ! <Cells> { handle formula() with to_result() }
 "#;
 
-/// `formula = number | name | "(" ("+" | "-" | "*" | "/" | "try") formula formula ")"`
-fn translate(tokens: &mut Peekable<SplitWhitespace>) -> Result<String, String> {
-    match tokens.next().ok_or("the formula ends too soon")? {
+/// A word or a parenthesis, with its line and column.
+type Token<'t> = (&'t str, usize, usize);
+
+fn tokens(formula: &str) -> Vec<Token<'_>> {
+    let ends_word = |character: char| character.is_whitespace() || "()".contains(character);
+    let mut tokens = Vec::new();
+    for (line, text) in (1..).zip(formula.lines()) {
+        let mut rest = text.trim_start();
+        while !rest.is_empty() {
+            let (word, after) = rest.split_at(rest.find(ends_word).unwrap_or(rest.len()).max(1));
+            tokens.push((word, line, 1 + text[..text.len() - rest.len()].chars().count()));
+            rest = after.trim_start();
+        }
+    }
+    tokens
+}
+
+/// `formula = number | name | "(" ("+" | "-" | "*" | "/" | "%" | "try") formula formula ")"`
+fn translate(tokens: &mut Peekable<IntoIter<Token>>) -> Result<String, String> {
+    let (word, line, column) = tokens.next().ok_or("the formula ends too soon")?;
+    // effc's messages about the code after this comment name the place in the formula.
+    let here = format!("//#effc-source \"formula\" {line}:{column}\n");
+    match word {
         "(" => {
-            let operator = tokens.next().unwrap_or_default();
+            let (operator, ..) = tokens.next().unwrap_or_default();
             let (left, right) = (translate(tokens)?, translate(tokens)?);
-            tokens.next_if_eq(&")").ok_or("expected `)`")?;
+            tokens.next_if(|token| token.0 == ")").ok_or("expected `)`")?;
             match operator {
-                "+" | "-" | "*" => Ok(format!("({left} {operator} {right})")),
-                "/" => Ok(format!("divide({left}, {right})")),
-                "try" => Ok(format!("catch(|| {left}, |_| {right})")),
+                // An operation is where its left operand starts, so that gets parentheses of its own.
+                "+" | "-" | "*" | "%" => Ok(format!("({here}({left}) {operator} {right})")),
+                "/" => Ok(format!("{here}divide({left}, {right})")),
+                "try" => Ok(format!("{here}catch(|| {left}, |_| {right})")),
                 _ => Err(format!("unknown operator `{operator}`")),
             }
         }
         ")" => Err("unexpected `)`".to_owned()),
         // A value displays as its EIR source, which quotes the name.
-        word => Ok(word.parse().map_or_else(|_| format!("read({})", Value::from(word)), |n: i64| n.to_string())),
+        _ => Ok(here + &word.parse().map_or_else(|_| format!("read({})", Value::from(word)), |n: i64| n.to_string())),
     }
 }
 
 fn evaluate(formula: &str, cells: &HashMap<String, i64>) -> Result<Value, Box<dyn Error>> {
-    let spaced = formula.replace('(', " ( ").replace(')', " ) ");
-    let mut tokens = spaced.split_whitespace().peekable();
+    let mut tokens = tokens(formula).into_iter().peekable();
     let body = translate(&mut tokens)?;
-    if let Some(extra) = tokens.next() {
+    if let Some((extra, ..)) = tokens.next() {
         return Err(format!("unexpected `{extra}`").into());
     }
     let source = format!("{RUNTIME}fn formula() -> Int ! <Cells, Throw[Str], Catch[Str]> {{ {body} }}");
@@ -85,5 +105,6 @@ fn formulas_read_the_hosts_cells_and_recover() {
     let result = |formula| evaluate(formula, &cells).map_or_else(|error| error.to_string(), |value| value.to_string());
     assert_eq!(result("(+ price (try (/ 100 count) -1))"), "Ok(6)");
     assert_eq!(result("(* 2 tax)"), r#"Err("the cell tax is empty")"#);
+    assert_eq!(result("(+ 1\n  (% price count))"), "formula:2:3: division by zero");
     assert_eq!(result("(+ 1"), "the formula ends too soon");
 }

@@ -12,7 +12,7 @@ pub struct Diagnostic {
     pub code: &'static str,
     /// What is wrong, in one sentence.
     pub message: String,
-    /// The name of the source file.
+    /// The name of the source file. In a stretch that a front end has marked, it and the positions are the marker's.
     pub file: String,
     /// The line where the error starts, counted from 1.
     pub line: usize,
@@ -31,12 +31,20 @@ impl Diagnostic {
     pub(crate) fn all(Diagnostics { sources, errors }: &Diagnostics) -> Vec<Diagnostic> {
         let mut all = Vec::new();
         for error in errors {
-            let (line, column) = sources.line_and_column(error.span);
-            let (end_line, end_column) = sources.line_and_column(Span { start: error.span.end, ..error.span });
+            let (file, (line, column), (end_line, end_column)) = match sources.origin(error.span) {
+                Some(origin) => {
+                    let place = (origin.line, origin.column.unwrap_or(1));
+                    (&origin.file, place, place)
+                }
+                None => {
+                    let end = sources.line_and_column(Span { start: error.span.end, ..error.span });
+                    (&sources.files[error.span.file].name, sources.line_and_column(error.span), end)
+                }
+            };
             all.push(Diagnostic {
                 code: error.kind.code(),
                 message: error.message.clone(),
-                file: sources.files[error.span.file].name.clone(),
+                file: file.clone(),
                 line,
                 column,
                 end_line,

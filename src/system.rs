@@ -1,9 +1,11 @@
-//! The real system: what the operations of `Console` and `Files` do on it, and how much memory it has.
+//! The real system: what the operations of `Console`, `Files` and `Clock` do on it, and how much memory it has.
 
 use crate::replace::{Content, replace};
 use crate::source::cause;
 use std::fs::File;
 use std::io::{self, BufRead, Read};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant, SystemTime};
 
 /// A line or a file is read whole before the program's own limit on memory can refuse it.
 const MOST_BYTES: usize = 1 << 30;
@@ -51,4 +53,20 @@ pub fn read_file(path: &str) -> Result<String, String> {
 
 pub fn write_file(path: &str, text: &str) -> Result<(), String> {
     replace(path.as_ref(), text.as_bytes(), Content::Text).map_err(|error| cause(&error))
+}
+
+pub fn now_ms() -> i64 {
+    match SystemTime::now().duration_since(SystemTime::UNIX_EPOCH) {
+        Ok(since) => since.as_millis() as i64,
+        Err(before) => -(before.duration().as_millis() as i64),
+    }
+}
+
+pub fn monotonic_ns() -> i64 {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    START.elapsed().as_nanos() as i64
+}
+
+pub fn sleep_ms(ms: i64) {
+    std::thread::sleep(Duration::from_millis(ms.try_into().unwrap_or(0)));
 }

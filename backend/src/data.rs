@@ -4,7 +4,7 @@
 
 use crate::Error;
 use crate::runtime::layout::{self, BARE_COUNT, DATA, HEAD_WORDS, KindEntry};
-use cranelift_entity::PrimaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::Prim;
 use effc_ir::interpret::quote_in_pieces;
 use effc_ir::machine::{Form, Kind, Op, Operand, Program, Static, StaticId};
@@ -30,9 +30,15 @@ pub struct Places {
 impl Data {
     pub fn new(program: &Program) -> Result<(Data, Places), Error> {
         let mut data = Data { kinds: program.kinds.len() as u64, ..Data::default() };
-        data.words.extend(program.kinds.values().flat_map(|&kind| KindEntry::new(kind).to_words()));
-        let mut steps = program.functions.values().flat_map(|function| function.steps());
-        let shows_strings = steps.any(|step| step.op == Op::Prim(Prim::ShowStr));
+        let (mut is_mutable, mut shows_strings) = (SecondaryMap::new(), false);
+        for step in program.functions.values().flat_map(|function| function.steps()) {
+            match step.op {
+                Op::NewRef(kind) => is_mutable[kind] = true,
+                Op::Prim(Prim::ShowStr) => shows_strings = true,
+                _ => {}
+            }
+        }
+        data.words.extend(program.kinds.iter().flat_map(|(id, &kind)| KindEntry::new(kind, is_mutable[id]).to_words()));
         let mut statics = PrimaryMap::new();
         statics.push(0);
         for (id, value) in program.statics.iter().skip(1) {

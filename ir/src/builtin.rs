@@ -60,11 +60,22 @@ builtins! {
     ArrayPush "array_push" "fn(Array[a], a) -> Array[a]",
     /// The array without its last item.
     ArrayPop "array_pop" "fn(Array[a]) -> Array[a]",
+    RefNew "ref_new" "fn(a) -> Ref[a] ! <Heap>",
+    RefGet "ref_get" "fn(Ref[a]) -> a ! <Heap>",
+    RefSet "ref_set" "fn(Ref[a], a) ! <Heap>",
+    /// Writes the value, and gives what the cell held.
+    RefSwap "ref_swap" "fn(Ref[a], a) -> a ! <Heap>",
+    RefSame "ref_same" "fn(Ref[a], Ref[a]) -> Bool",
 }
 
 impl Builtin {
     /// Whether it belongs to `std.ref`.
     pub fn is_of_cells(self) -> bool {
-        false
+        self.needs_heap() || self == Builtin::RefSame
+    }
+
+    /// Whether its row is `<Heap>`. All others have no effect.
+    pub fn needs_heap(self) -> bool {
+        matches!(self, Builtin::RefNew | Builtin::RefGet | Builtin::RefSet | Builtin::RefSwap)
     }
 }

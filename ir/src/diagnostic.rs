@@ -2,7 +2,7 @@
 
 use crate::limits;
 use crate::source::{FileId, Sources, Span};
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use std::fmt;
 
 macro_rules! kinds {
@@ -114,6 +114,10 @@ impl Diagnostic {
         }
         let level = if self.kind.is_warning() { Level::WARNING } else { Level::ERROR };
         let mut group = Group::with_title(level.primary_title(&self.message).id(self.kind.code()));
+        if let Some(origin) = sources.origin(self.span) {
+            let place = Origin::path(&origin.file).line(origin.line);
+            group = group.element(origin.column.into_iter().fold(place, Origin::char_column));
+        }
         for id in files {
             let file = &sources.files[id];
             let annotations = places.iter().filter(|(span, _)| span.file == id).map(|&(span, text)| {

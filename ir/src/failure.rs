@@ -5,17 +5,20 @@ use crate::source::{Sources, Span};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
     DivisionByZero,
+    /// The index, [`BEFORE_LENGTH`] and the length follow the message.
     IndexOutOfBounds,
     PopOfEmptyArray,
     /// The program's own text follows the message.
     Panic,
 }
 
+pub const BEFORE_LENGTH: &str = ", but the length is ";
+
 impl Cause {
     pub fn message(self, sources: &Sources, span: Span) -> String {
         let cause = match self {
             Cause::DivisionByZero => "division by zero",
-            Cause::IndexOutOfBounds => "array index out of bounds",
+            Cause::IndexOutOfBounds => "array index out of bounds: the index is ",
             Cause::PopOfEmptyArray => "array_pop of an empty array",
             Cause::Panic => "panic: ",
         };

@@ -13,6 +13,7 @@ pub mod interpret;
 pub mod laws;
 pub mod limits;
 pub mod machine;
+pub mod origin;
 pub mod print;
 pub mod source;
 pub mod standard;

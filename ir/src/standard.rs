@@ -6,7 +6,7 @@ pub const PRELUDE: &str = include_str!("../std/prelude.eir");
 pub const CELLS: &str = "std.ref";
 
 /// The effects, by module and name, that the row of `main` may hold beside `Console`.
-pub const HOSTED: &[(&str, &str)] = &[("std.file", "Files"), (CELLS, "Heap")];
+pub const HOSTED: &[(&str, &str)] = &[("std.file", "Files"), ("std.time", "Clock"), (CELLS, "Heap")];
 
 /// What most names of a module start with, before a `_`. After a prefix it may be left out.
 pub fn stem(module: &str) -> &str {
@@ -21,6 +21,7 @@ pub fn is_private(name: &str) -> bool {
 /// Each module's name, as `import` spells it, and its text.
 pub const MODULES: &[(&str, &str)] = &[
     ("std.array", include_str!("../std/array.eir")),
+    ("std.async", include_str!("../std/async.eir")),
     ("std.bits", include_str!("../std/bits.eir")),
     ("std.choice", include_str!("../std/choice.eir")),
     ("std.cut", include_str!("../std/cut.eir")),
@@ -37,6 +38,7 @@ pub const MODULES: &[(&str, &str)] = &[
     ("std.queue", include_str!("../std/queue.eir")),
     ("std.random", include_str!("../std/random.eir")),
     ("std.reader", include_str!("../std/reader.eir")),
+    ("std.ref", include_str!("../std/ref.eir")),
     ("std.search", include_str!("../std/search.eir")),
     ("std.state", include_str!("../std/state.eir")),
     ("std.string", include_str!("../std/string.eir")),

@@ -1,4 +1,4 @@
-//! The host of a `main`: it handles `Console` and `Files`, for native code and for the interpreter.
+//! The host of a `main`: it handles `Console`, `Files` and `Clock`, for native code and for the interpreter.
 
 use super::options::Style;
 use super::signature::Signature;
@@ -123,6 +123,13 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
         let name = self.signature.operations.iter().find(|(index, _)| *index == op).map(|(_, name)| name.as_str());
         let (index, field) = match (name, sent) {
             (Some("read_line"), []) => self.read_line()?.map_or((0, None), |line| (1, Some(line))),
+            (Some("now_ms"), []) => (system::now_ms(), None),
+            (Some("monotonic_ns"), []) => (system::monotonic_ns(), None),
+            (Some("sleep_ms"), &[Wire::Int(ms)]) => {
+                self.output.flush().map_err(Failure::output)?;
+                self.waits.during(|| system::sleep_ms(ms));
+                return Ok(Vec::new());
+            }
             (Some("read_file"), [Wire::Str(path)]) => {
                 // It may be a pipe, at which the watchdog would end the process.
                 if self.time_limit.is_some() {

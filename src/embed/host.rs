@@ -100,6 +100,16 @@ impl<'a> Host<'a> {
             .on("write_file", |args| Ok(system::write_file(text(args, 0)?, text(args, 1)?).into()))
     }
 
+    /// Handles `Clock`, of `std.time`, with the system's clocks. `sleep_ms` blocks this thread, whatever the limits.
+    pub fn with_clock(self) -> Self {
+        let sleep = |ms: i64| {
+            system::sleep_ms(ms);
+            Ok(())
+        };
+        let clocks = self.on_typed("now_ms", || Ok(system::now_ms()));
+        clocks.on_typed("monotonic_ns", || Ok(system::monotonic_ns())).on_typed("sleep_ms", sleep)
+    }
+
     limit_methods!();
 
     /// Tells whether there was a closure for the operation.

@@ -92,7 +92,7 @@ impl Interface {
     fn add(&mut self, program: &Program, function: &Function) -> Result<(), String> {
         let params: Vec<Type> = function.params.iter().map(|&local| function.locals[local].ty.clone()).collect();
         if self.hold_function(params.iter().chain([&function.result]), &mut HashSet::new()) {
-            return Err("its parameters or result hold a function".to_owned());
+            return Err("its parameters or result hold a function or a `Ref`".to_owned());
         }
         for label in &function.row.labels {
             let effect = &program.effects[label.effect];
@@ -103,8 +103,14 @@ impl Interface {
                 let Some(result) = &op.result else {
                     return Err(format!("`{}` is a scoped operation, which only an EIR handler can handle", op.name));
                 };
+                if !op.generics.is_empty() {
+                    return Err(format!(
+                        "`{}` has a type variable of its own, so only an EIR handler can handle it",
+                        op.name
+                    ));
+                }
                 if self.hold_function(op.values.iter().chain([result]).chain(&label.args), &mut HashSet::new()) {
-                    return Err(format!("the operation `{}` takes or gives a function", op.name));
+                    return Err(format!("the operation `{}` takes or gives a function or a `Ref`", op.name));
                 }
                 let (name, generics, params) = (op.name.clone(), label.args.clone(), Type::Tuple(op.values[..].into()));
                 self.operations[id.index()] = Some(Declared { name, generics, params, result: result.clone() });

@@ -62,7 +62,11 @@ fn parse_range(text: &str) -> Option<Range<u64>> {
 
 fn programs_use_every_feature() -> Result<(), Failed> {
     let library = include_str!("generate/library.eir");
-    let programs: Vec<_> = (0..100).map(|seed| plain(&generate::program(Size::Large, seed))).collect();
+    let own_text = |seed| {
+        let whole = plain(&generate::program(Size::Large, seed));
+        library.split("\n\n").fold(whole, |text, item| text.replace(item.trim(), ""))
+    };
+    let programs: Vec<_> = (0..100).map(own_text).collect();
     for feature in [
         "endo ",
         "base ",
@@ -76,8 +80,19 @@ fn programs_use_every_feature() -> Result<(), Failed> {
         "sum(",
         "walk",
         "Array[",
+        "write_cell(",
+        "same_cell(",
+        "= pick(",
+        "each(both",
+        "region(|",
+        "defer(|",
+        "release(",
+        "Duo(..",
+        "field1: ",
+        ") | Err(",
+        "const ",
     ] {
-        let users = programs.iter().filter(|text| text.matches(feature).count() > library.matches(feature).count());
+        let users = programs.iter().filter(|text| text.contains(feature));
         assert!(users.count() >= 3, "hardly any program has `{feature}`");
     }
     Ok(())

@@ -20,6 +20,7 @@ mod expectation;
 mod files;
 mod growth;
 mod manual;
+mod modules;
 mod native;
 mod programs;
 mod run_time;
@@ -47,6 +48,7 @@ fn main() {
         growth::trials(),
         stacks::trials(),
         standard::trials(),
+        modules::trials(),
         tail_calls::trials(),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit()

@@ -15,7 +15,7 @@ fn routine(prim: Prim) -> Option<Routine> {
     }
     same_names! {
         Exp Ln Sin Cos Atan2 Pow Concat StrSlice StrFromCode StrToFloat ShowInt ShowFloat ShowStr
-        Print SendInt SendFloat SendStr CallHost ReceiveInt ReceiveFloat ReceiveStr
+        IndexError Print SendInt SendFloat SendStr CallHost ReceiveInt ReceiveFloat ReceiveStr
     }
 }
 

@@ -27,6 +27,7 @@ pub struct Heap {
     block_bytes: usize,
     seed: u64,
     limit: usize,
+    can_have_cycles: bool,
     quarantine: Option<VecDeque<(Cell, usize)>>,
     dying: Vec<Cell>,
 }
@@ -46,6 +47,7 @@ impl Heap {
             block_bytes: 0,
             seed: 0,
             limit,
+            can_have_cycles: false,
             quarantine: is_checking.then(VecDeque::new),
             dying: Vec::new(),
         }
@@ -62,6 +64,7 @@ impl Heap {
 
     /// Fills the lists that generated code takes from.
     pub fn prime(&mut self) -> Step<()> {
+        self.can_have_cycles = self.kinds().iter().any(|entry| entry.can_close_cycle());
         for kind in 0..self.kinds.len() {
             let KindEntry { list, words, .. } = self.kinds()[kind];
             if list != 0 && self.pages.free_lists[words as usize] == Cell::NONE {
@@ -207,6 +210,32 @@ impl Heap {
             self.dispose(cell);
             next = self.dying.pop();
         }
+        Ok(())
+    }
+
+    /// Empties the mutable cells that outlive a run, which frees every cycle. One that has leaked stays alive.
+    #[inline]
+    pub fn free_cycles(&mut self) -> Step<()> {
+        if self.can_have_cycles { self.empty_mutable_cells() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn empty_mutable_cells(&mut self) -> Step<()> {
+        let closes: Vec<_> = self.kinds().iter().map(|entry| entry.can_close_cycle()).collect();
+        let (mut found, mut is_refused) = (Vec::new(), false);
+        self.pages.each_taken(|cell| {
+            if closes.get(cell.kind() as usize) == Some(&true) {
+                is_refused |= found.try_reserve(1).map(|()| found.push(cell)).is_err();
+            }
+        });
+        if is_refused {
+            return Heap::refused();
+        }
+        found.iter().for_each(|cell| cell.dup());
+        for cell in &found {
+            cell.fields(self.entry(cell.kind()).cells as usize).try_for_each(|field| self.drop_cell(field))?;
+        }
+        found.into_iter().filter(|cell| cell.let_go()).for_each(|cell| self.dispose(cell));
         Ok(())
     }
 

@@ -72,7 +72,8 @@ pub struct KindEntry {
     pub list: u32,
     pub words: u32,
     form: u16,
-    holds_itself: u16,
+    holds_itself: u8,
+    is_mutable: u8,
 }
 
 const FORMS: [Form; 4] = [Form::Bare, Form::Record, Form::Str, Form::Array];
@@ -81,10 +82,10 @@ impl KindEntry {
     pub const CELLS: i32 = DATA + offset_of!(KindEntry, cells) as i32;
     pub const LIST: i32 = DATA + offset_of!(KindEntry, list) as i32;
 
-    pub fn new(KindInfo { form, words, cells, holds_itself, .. }: KindInfo) -> KindEntry {
+    pub fn new(KindInfo { form, words, cells, holds_itself, .. }: KindInfo, is_mutable: bool) -> KindEntry {
         let list = free_list(words).filter(|_| form == Form::Record).unwrap_or(0) as u32;
         let form = FORMS.iter().take_while(|&&other| other != form).count() as u16;
-        KindEntry { cells, list, words, form, holds_itself: holds_itself.into() }
+        KindEntry { cells, list, words, form, holds_itself: holds_itself.into(), is_mutable: is_mutable.into() }
     }
 
     pub fn form(self) -> Form {
@@ -95,8 +96,13 @@ impl KindEntry {
         self.holds_itself != 0
     }
 
+    /// Whether such a cell can close a cycle, which counting never frees.
+    pub fn can_close_cycle(self) -> bool {
+        self.holds_itself() && self.is_mutable != 0
+    }
+
     pub fn to_words(self) -> [u64; 2] {
-        let flags = u32::from(self.holds_itself) << 16 | u32::from(self.form);
+        let flags = u32::from(self.is_mutable) << 24 | u32::from(self.holds_itself) << 16 | u32::from(self.form);
         [(self.cells, self.list), (self.words, flags)].map(|(low, high)| u64::from(high) << 32 | u64::from(low))
     }
 }

@@ -27,9 +27,17 @@ const NEAR: usize = 16;
 struct Page {
     /// A bit for the first word of each cell that has been given back.
     returned: [u64; PAGE / 8 / 64],
-    count: usize,
+    count: u32,
+    /// The size of its cells, or 0 if it has had none yet.
+    cell_bytes: u32,
     previous: Link,
     next: Link,
+}
+
+impl Page {
+    fn of(words: usize) -> Page {
+        Page { cell_bytes: cell_bytes(words) as u32, ..Page::default() }
+    }
 }
 
 type Link = Option<NonNull<Page>>;
@@ -155,7 +163,7 @@ impl Pages {
         page(link).count += 1;
         if page(link).count == 1 {
             push_page(&mut self.partial[words], link);
-        } else if (page(link).count + 1) * cell_bytes(words) > ROOM {
+        } else if (page(link).count as usize + 1) * cell_bytes(words) > ROOM {
             remove_page(&mut self.partial[words], link);
             push_page(&mut self.empty, link);
         }
@@ -169,21 +177,37 @@ impl Pages {
         let mut filled = 0;
         while let Some(link) = self.partial[words].filter(|_| filled < LEAST_FILL) {
             remove_page(&mut self.partial[words], link);
-            let Page { returned, count, .. } = std::mem::take(page(link));
+            let Page { returned, count, .. } = std::mem::replace(page(link), Page::of(words));
             for (index, mut bits) in returned.into_iter().enumerate().rev() {
                 while let Some(bit) = bits.checked_ilog2() {
                     bits ^= 1 << bit;
                     self.push(cell_at(link, 8 * (64 * index + bit as usize)), words);
                 }
             }
-            filled += count;
+            filled += count as usize;
         }
         if let Some(link) = self.empty.filter(|_| filled == 0) {
             remove_page(&mut self.empty, link);
-            *page(link) = Page::default();
+            *page(link) = Page::of(words);
             (0..ROOM / cell_bytes(words)).rev().for_each(|at| self.push(cell_at(link, at * cell_bytes(words)), words));
         }
         self.free_lists[words] != Cell::NONE
+    }
+
+    /// Visits every cell that is in no free list.
+    pub fn each_taken(&mut self, mut visit: impl FnMut(Cell)) {
+        self.reclaim();
+        let starts =
+            self.chunks.iter().flat_map(|chunk| (0..chunk.bytes).step_by(PAGE).map(|at| chunk.start.wrapping_add(at)));
+        for link in starts.filter(|start| !self.unused.contains(&start.addr())).map(page_at) {
+            let (returned, bytes) = (page(link).returned, page(link).cell_bytes as usize);
+            for offset in (0..ROOM.checked_div(bytes).unwrap_or(0)).map(|index| index * bytes) {
+                let (cell, word) = (cell_at(link, offset), offset / 8);
+                if returned[word / 64] >> (word % 64) & 1 == 0 && cell != self.free_lists[bytes / 8 - 1] {
+                    visit(cell);
+                }
+            }
+        }
     }
 
     /// Adds an empty page. `None` if the system has no more.

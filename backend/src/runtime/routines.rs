@@ -3,7 +3,7 @@
 use super::cell::Cell;
 use super::queue::Item;
 use super::{Context, Pause, Step, failure, switch};
-use effc_ir::failure::shortened;
+use effc_ir::failure::{BEFORE_LENGTH, shortened};
 
 /// Switches back to the run's caller, until that resumes it.
 ///
@@ -73,6 +73,8 @@ routines! {
     StrFromCode(run, code: i64) -> Cell = run.heap.character(code);
     StrToFloat(run, string: Cell) -> f64 = Ok(string.text().parse().unwrap_or(f64::NAN));
     ShowInt(run, value: i64) -> Cell = run.heap.string(itoa::Buffer::new().format(value));
+    IndexError(run, start: Cell, index: i64, length: i64) -> Cell =
+        run.heap.string(&format!("{}{index}{BEFORE_LENGTH}{length}", start.text()));
     ShowFloat(run, value: f64) -> Cell = run.heap.string(&format!("{value:?}"));
     ShowStr(run, string: Cell) -> Cell = run.heap.quote(string);
     // SAFETY: the routine does nothing more.

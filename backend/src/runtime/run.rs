@@ -134,9 +134,16 @@ impl Run<'_> {
             State::Waiting => unsafe { switch::swap(base) },
             State::Returned | State::Abandoned => return Event::End(Status::Stopped),
         }
-        let context = self.instance_mut().context_mut();
+        let is_counting = self.module.image().is_counting;
+        let instance = self.instance_mut();
+        // The cycles in any other heap go with its memory.
+        let frees_cycles = matches!(instance.context().pause, Pause::Return) && (is_counting || instance.is_small());
+        let context = instance.context_mut();
         context.received.clear();
         let (state, event) = match &mut context.pause {
+            Pause::Return if frees_cycles && let Err(exit) = context.heap.free_cycles() => {
+                (State::Abandoned, Event::End(exit.status()))
+            }
             Pause::Return => (State::Returned, Event::End(Status::Done)),
             Pause::Print(_) => (State::Waiting, Event::Print),
             Pause::Perform(op) => (State::Waiting, Event::Perform(*op)),

@@ -5,10 +5,11 @@
 use super::body::Body;
 use super::context::Context;
 use super::finish::Obligation;
-use super::signature::OMITTED_ROW;
+use super::signature::{HandlerSignature, OMITTED_ROW};
 use super::table::{Head, Ty};
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
+use crate::syntax::token::lex;
 use crate::typed::{Generic, HandlerId, OpId};
 use rustc_hash::FxHashMap;
 
@@ -26,6 +27,8 @@ pub enum Obstacle {
     /// With the place where it is performed, if that is in sight.
     Scoped(OpId, Option<Span>),
     Variable(String),
+    /// The omitted row of a handler, with a name that it could have.
+    Omitted(String),
 }
 
 /// A row that is not algebraic, where one may be needed.
@@ -33,6 +36,8 @@ pub struct Demand {
     pub span: Span,
     pub reason: Reason,
     pub obstacle: Obstacle,
+    /// Whether the item has a `where` already.
+    pub has_where: bool,
 }
 
 /// The handlers that cannot forward, each with a clause that is not direct. An indexed handler needs none.
@@ -60,12 +65,13 @@ impl Body<'_, '_> {
                     None => Obstacle::Scoped(first, None),
                 }
             }
-            (None, Some(Head::RowParam(index))) if !is_algebraic(index) => {
-                Obstacle::Variable(self.rigid_names[index as usize].clone())
-            }
+            (None, Some(Head::RowParam(index))) if !is_algebraic(index) => match &*self.rigid_names[index as usize] {
+                OMITTED_ROW => Obstacle::Omitted(self.unused_variable()),
+                name => Obstacle::Variable(name.to_owned()),
+            },
             _ => return,
         };
-        self.cx.demands.push(Demand { span, reason, obstacle });
+        self.cx.demands.push(Demand { span, reason, obstacle, has_where: self.has_where });
     }
 }
 
@@ -80,22 +86,44 @@ impl Context<'_> {
         }
     }
 
+    /// The text of a handler's open row without its variable, unless its signature needs that.
+    fn closed_row(&self, signature: &HandlerSignature) -> Option<String> {
+        signature.row.tail?;
+        let Some(row) = &signature.syntax.row else { return Some("<>".to_owned()) };
+        let (text, tail) = (&self.sources.files[row.span.file].text, row.tail.as_ref()?);
+        let header = signature.syntax.name.span.start..signature.syntax.parts.last()?.output.span.end;
+        let header = &text[header.start as usize..header.end as usize];
+        let mentions = lex(header).0.into_iter().filter(|token| token.text(header) == &*tail.text).count();
+        let labels = text[row.span.start as usize..tail.span.start as usize].trim_end().trim_end_matches('|');
+        (mentions == 1).then(|| format!("<{}>", labels.trim_start_matches('<').trim()))
+    }
+
     fn unmet(&self, demand: &Demand, barriers: &Barriers) -> Option<Diagnostic> {
         let (obstacle, way_out) = match &demand.obstacle {
             &Obstacle::Scoped(op, _) => {
-                let (op, effect) = (&self.ops[op].name, &self.effects[self.ops[op].effect].name);
-                let way_out = format!(
-                    "handle `{effect}` further inside, or hide it with `mask[{effect}] {{ … }}` or in a function with a closed row"
-                );
+                let (op, effect) = (&self.ops[op].name, self.effect_name(demand.span.file, self.ops[op].effect));
+                let hide = match demand.obstacle {
+                    Obstacle::Scoped(_, Some(_)) => String::new(),
+                    _ => format!(", or hide it with `mask[{effect}] {{ … }}` or in a function with a closed row"),
+                };
+                let way_out = format!("handle `{effect}` further inside{hide}");
                 (format!("the scoped operation `{op}` of `{effect}`"), way_out)
             }
-            Obstacle::Variable(name) if name == OMITTED_ROW => (
+            Obstacle::Omitted(name) => (
                 "the scoped operations that the omitted row may hold".to_owned(),
-                "write `! e where e: algebraic` in this handler's header".to_owned(),
+                if demand.has_where {
+                    format!("write `! {name}` in this handler's header, and add `{name}: algebraic` to its `where`")
+                } else {
+                    format!("write `! {name} where {name}: algebraic` in this handler's header")
+                },
             ),
             Obstacle::Variable(name) => (
                 format!("the scoped operations that `{name}` may hold"),
-                format!("add `where {name}: algebraic` to this item's signature"),
+                if demand.has_where {
+                    format!("add `{name}: algebraic` to this item's `where`")
+                } else {
+                    format!("add `where {name}: algebraic` to this item's signature")
+                },
             ),
         };
         let error = |message| {
@@ -106,7 +134,7 @@ impl Context<'_> {
                     self.effects[self.ops[op].effect].span,
                     "the row holds this effect, so its operations may pass",
                 ),
-                Obstacle::Variable(_) => error,
+                Obstacle::Variable(_) | Obstacle::Omitted(_) => error,
             }
         };
         Some(match &demand.reason {
@@ -118,10 +146,11 @@ impl Context<'_> {
                 let signature = &self.handlers[*handler];
                 let name = &signature.syntax.name;
                 let error = error(format!("the handler `{}` cannot forward {obstacle}", name.text));
-                let error = if signature.row.tail.is_some() {
-                    error.note(format!("or close the row of `{}`, as in `! <>`", name.text))
-                } else {
-                    error
+                let error = match (&demand.obstacle, self.closed_row(signature)) {
+                    (Obstacle::Scoped(_, None), Some(row)) => {
+                        error.note(format!("or close the row of `{}`, as in `! {row}`", name.text))
+                    }
+                    _ => error,
                 };
                 match *culprit {
                     None => error.label(name.span, "an indexed handler never forwards"),

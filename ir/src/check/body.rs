@@ -2,7 +2,7 @@
 
 use super::alternatives::Alternatives;
 use super::context::Context;
-use super::effects::Frame;
+use super::effects::{Frame, Lack};
 use super::finish::Obligation;
 use super::names::defined_twice;
 use super::record::Access;
@@ -11,7 +11,7 @@ use super::unify::{Conflict, Unified};
 use super::written::Variables;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::limits;
-use crate::source::Span;
+use crate::source::{FileId, Span};
 use crate::syntax::ast;
 use crate::typed::{EffectId, Expr, ExprKind, Generic, Local, LocalId, Locals, OpId, Prelude, Type};
 use cranelift_entity::PrimaryMap;
@@ -21,6 +21,9 @@ use std::collections::BTreeMap;
 pub struct Body<'c, 'a> {
     pub cx: &'c mut Context<'a>,
     pub prelude: Prelude,
+    /// Where the item stands.
+    pub file: FileId,
+    pub has_where: bool,
     pub table: Table,
     /// The type variables that annotations may name, and what each stands for: first the item's, then local ones.
     pub variables: Variables<'a>,
@@ -35,6 +38,7 @@ pub struct Body<'c, 'a> {
     pub frames: Vec<Frame<'a>>,
     /// The effects that have been reported as missing from the row at a place.
     pub reported_effects: FxHashSet<(Option<EffectId>, Span)>,
+    pub lacks: Vec<Lack<'a>>,
     pub unknown_names: FxHashSet<(Option<&'a str>, &'a str)>,
     /// The scoped operations that the item names, by their effects and offsets.
     pub scoped_uses: BTreeMap<(EffectId, u32), (OpId, Span)>,
@@ -69,11 +73,13 @@ pub fn typed(kind: ExprKind, ty: Ty, span: Span) -> Expr {
 }
 
 impl<'c, 'a> Body<'c, 'a> {
-    pub fn new(cx: &'c mut Context<'a>, prelude: Prelude, generics: &[Generic]) -> Self {
+    pub fn new(cx: &'c mut Context<'a>, prelude: Prelude, file: FileId, generics: &[Generic]) -> Self {
         let mut body = Self {
             table: Table::new(cx.inference_steps),
             cx,
             prelude,
+            file,
+            has_where: false,
             variables: Variables::default(),
             variable_types: Vec::new(),
             rigid_names: Vec::new(),
@@ -83,6 +89,7 @@ impl<'c, 'a> Body<'c, 'a> {
             shadowed: Vec::new(),
             frames: Vec::new(),
             reported_effects: FxHashSet::default(),
+            lacks: Vec::new(),
             unknown_names: FxHashSet::default(),
             scoped_uses: BTreeMap::new(),
             obligations: Vec::new(),

@@ -10,7 +10,7 @@ use super::warnings::Warnings;
 use crate::builtin::Builtin;
 use crate::diagnostic::Diagnostic;
 use crate::limits;
-use crate::source::{Sources, Span};
+use crate::source::{FileId, Sources, Span};
 use crate::syntax::ast;
 use crate::typed::{
     CtorDecl, CtorId, EffectDecl, EffectId, FnId, Generic, HandlerId, OpDecl, OpId, Type, TypeDecl, TypeId,
@@ -80,6 +80,12 @@ impl<'a> Context<'a> {
             inference_steps: limits::INFERENCE_STEPS + bytes * limits::INFERENCE_STEPS_PER_BYTE,
             coverage_steps: limits::COVERAGE_STEPS + bytes * limits::COVERAGE_STEPS_PER_BYTE,
         }
+    }
+
+    /// An effect's name as `file` writes it, or else as it is declared.
+    pub fn effect_name(&self, file: FileId, effect: EffectId) -> String {
+        let EffectDecl { name, span, .. } = &self.effects[effect];
+        self.names.spelling(file, Space::Effect, name, span.file).unwrap_or_else(|| name.clone())
     }
 
     pub fn has_given_up(&self) -> bool {

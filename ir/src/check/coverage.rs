@@ -2,8 +2,9 @@
 
 use super::alternatives::Alternatives;
 use super::context::Context;
+use super::names::Space;
 use crate::limits;
-use crate::source::Span;
+use crate::source::{FileId, Span};
 use crate::typed::{CtorId, Literal, Pattern, Prelude, Type};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -14,6 +15,7 @@ pub struct OutOfSteps;
 pub fn uncovered(
     cx: &mut Context,
     prelude: Prelude,
+    file: FileId,
     alternatives: &Alternatives,
     patterns: &[Pattern],
     ty: &Type,
@@ -21,7 +23,7 @@ pub fn uncovered(
     let mut search = Search { steps_left: cx.coverage_steps, cx, prelude, alternatives };
     let rows = patterns.iter().map(|pattern| search.push([pattern], &Stack::EMPTY)).collect();
     let found = search.missing(rows, &Stack::EMPTY, &Stack::EMPTY.push(ty.clone()));
-    let text = found.map(|values| values.and_then(|mut values| values.pop()).map(|value| search.show(&value, 0)));
+    let text = found.map(|values| values.and_then(|mut values| values.pop()).map(|value| search.show(file, &value, 0)));
     cx.coverage_steps = search.steps_left;
     text
 }
@@ -259,26 +261,35 @@ impl<'p> Search<'p, '_> {
         Ok(true)
     }
 
-    fn show(&self, value: &Pattern, depth: u32) -> String {
-        let list =
-            |values: &[Pattern]| values.iter().map(|value| self.show(value, depth + 1)).collect::<Vec<_>>().join(", ");
+    fn show(&self, file: FileId, value: &Pattern, depth: u32) -> String {
+        let list = |values: &[Pattern]| {
+            values.iter().map(|value| self.show(file, value, depth + 1)).collect::<Vec<_>>().join(", ")
+        };
         match value {
-            _ if depth > DEPTH => "…".to_owned(),
+            _ if depth > DEPTH => "_".to_owned(),
             Pattern::Literal(Literal::Bool(value)) => value.to_string(),
             Pattern::Tuple(items) => format!("({})", list(items)),
-            Pattern::Ctor(ctor, _) if self.cx.ctors[*ctor].owner == self.prelude.list => self.show_list(value, depth),
-            Pattern::Ctor(ctor, fields) if fields.is_empty() => self.cx.ctors[*ctor].name.clone(),
-            Pattern::Ctor(ctor, fields) => format!("{}({})", self.cx.ctors[*ctor].name, list(fields)),
+            Pattern::Ctor(ctor, _) if self.cx.ctors[*ctor].owner == self.prelude.list => {
+                self.show_list(file, value, depth)
+            }
+            Pattern::Ctor(ctor, fields) => {
+                let (declared, cx) = (&self.cx.ctors[*ctor], self.cx);
+                match cx.names.spelling(file, Space::Ctor, &declared.name, cx.types[declared.owner].span.file) {
+                    Some(name) if fields.is_empty() => name,
+                    Some(name) => format!("{name}({})", list(fields)),
+                    None => "_".to_owned(),
+                }
+            }
             _ => "_".to_owned(),
         }
     }
 
-    fn show_list(&self, mut list: &Pattern, depth: u32) -> String {
+    fn show_list(&self, file: FileId, mut list: &Pattern, depth: u32) -> String {
         let mut items = Vec::new();
         while let Pattern::Ctor(_, fields) = list
             && let [item, rest] = &fields[..]
         {
-            items.push(self.show(item, depth + 1));
+            items.push(self.show(file, item, depth + 1));
             list = rest;
         }
         items.extend(matches!(list, Pattern::Wildcard).then(|| ".._".to_owned()));

@@ -5,7 +5,7 @@ use super::body::{Body, typed};
 use super::finish::Obligation;
 use super::names::{Def, Space};
 use super::signature::OMITTED_ROW;
-use super::table::{Head, Ty};
+use super::table::{Head, Ty, Tys};
 use super::unify::Conflict;
 use crate::diagnostic::{Diagnostic, Kind};
 use crate::source::Span;
@@ -21,6 +21,15 @@ pub struct Frame<'a> {
     pub span: Span,
 }
 
+/// An effect that a row lacks. Its error gets its advice last, when the effect's arguments are known.
+pub struct Lack<'a> {
+    /// The index of the error.
+    error: usize,
+    effect: EffectId,
+    args: Tys,
+    frame: Frame<'a>,
+}
+
 /// What sets a row.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Owner<'a> {
@@ -32,6 +41,16 @@ pub enum Owner<'a> {
     OpenHandle,
     ClosedHandle(&'a str),
     Mask(EffectId),
+}
+
+impl Owner<'_> {
+    /// Where its row is written.
+    fn row(self) -> String {
+        match self {
+            Owner::Function(name) | Owner::Clauses(name) | Owner::ClosedHandle(name) => format!("the row of `{name}`"),
+            _ => "the type that this function must have".to_owned(),
+        }
+    }
 }
 
 impl<'a> Body<'_, 'a> {
@@ -92,45 +111,34 @@ impl<'a> Body<'_, 'a> {
             return;
         }
         let Some((frame, mask)) = self.blame(effect) else { return };
+        let args = match conflict {
+            Conflict::Lacks(effect) => self.table.take(row, effect, &[], Some(row)).map(|it| it.0).unwrap_or_default(),
+            _ => Tys::new(),
+        };
         if !self.reported_effects.insert((effect, frame.span)) {
+            let first = self.lacks.iter().find(|lack| Some(lack.effect) == effect && lack.frame.span == frame.span);
+            for (&one, &other) in first.iter().flat_map(|first| &first.args).zip(&args) {
+                let _only_for_the_advice = self.table.unify(one, other);
+            }
             return;
         }
-        let name = effect.map_or(String::new(), |effect| self.cx.effects[effect].name.clone());
+        let name = effect.map_or(String::new(), |effect| self.cx.effect_name(self.file, effect));
         let (needed, present, allowed) = (self.show(row), self.show(self.row()), self.show(frame.row));
-        let (place, owner) = match frame.owner {
-            Owner::Function(function) => {
-                (format!("the row of `{function}`"), format!("`{function}` has the row `{allowed}`"))
+        let owner = match frame.owner {
+            Owner::Function(function) => format!("`{function}` has the row `{allowed}`"),
+            Owner::Clauses(handler) if allowed == OMITTED_ROW => {
+                format!("`{handler}` omits its row, so its clauses must work under any row `{OMITTED_ROW}`")
             }
-            Owner::Clauses(handler) if allowed == OMITTED_ROW => (
-                format!("the row of `{handler}`, as in `! <{name} | e>`"),
-                format!("`{handler}` omits its row, so its clauses must work under any row `{OMITTED_ROW}`"),
-            ),
-            Owner::Clauses(handler) => {
-                (format!("the row of `{handler}`"), format!("the clauses of `{handler}` have the row `{allowed}`"))
-            }
-            Owner::ClosedHandle(handler) => {
-                (format!("the row of `{handler}`"), format!("`{handler}` allows only `{allowed}` under it"))
-            }
-            Owner::Pure(what) => (String::new(), format!("{what} performs no effects")),
-            _ => (
-                "the type that this function must have".to_owned(),
-                format!("this function must have the row `{allowed}`"),
-            ),
+            Owner::Clauses(handler) => format!("the clauses of `{handler}` have the row `{allowed}`"),
+            Owner::ClosedHandle(handler) => format!("`{handler}` allows only `{allowed}` under it"),
+            Owner::Pure(what) => format!("{what} performs no effects"),
+            _ => format!("this function must have the row `{allowed}`"),
         };
         let error = match conflict {
-            Conflict::Lacks(_) => {
+            Conflict::Lacks(effect) => {
+                self.lacks.push(Lack { error: self.cx.errors.len(), effect, args, frame });
                 let error = Diagnostic::new(Kind::UnhandledEffect, span, format!("unhandled effect `{name}`"));
                 let error = error.label(span, format!("{actor} needs `{needed}`"));
-                let is_hosted = effect.is_some_and(|effect| self.is_hosted(effect));
-                let may_add =
-                    !matches!(frame.owner, Owner::Pure(_)) && (is_hosted || frame.owner != Owner::Function("main"));
-                let may_handle = self.prelude.cells.is_none_or(|cells| Some(cells.heap) != effect);
-                let ways = [
-                    may_handle.then(|| format!("put a `handle … with` for `{name}` around it")),
-                    may_add.then(|| format!("add `{name}` to {place}")),
-                ];
-                let ways = ways.into_iter().flatten().reduce(|one, other| format!("{one}, or {other}"));
-                let error = ways.into_iter().fold(error, Diagnostic::note);
                 mask.into_iter()
                     .fold(error, |error, mask| error.label(mask, format!("this hides the nearest handler of `{name}`")))
             }
@@ -149,7 +157,7 @@ impl<'a> Body<'_, 'a> {
                 let advice = if is_shared {
                     "hide the other effects with `mask`".to_owned()
                 } else {
-                    format!("let {place} end in the same variable")
+                    format!("let {} end in the same variable", frame.owner.row())
                 };
                 Diagnostic::new(
                     Kind::UnhandledEffect,
@@ -160,6 +168,30 @@ impl<'a> Body<'_, 'a> {
             }
         };
         self.report(error.label(frame.span, owner));
+    }
+
+    pub fn advise_on_lacks(&mut self) {
+        for Lack { error, effect, args, frame } in std::mem::take(&mut self.lacks) {
+            let (name, label) = (self.cx.effect_name(self.file, effect), self.show_label(effect, &args));
+            let mut add = format!("add `{label}` to {}", frame.owner.row());
+            if self.show(frame.row) == OMITTED_ROW {
+                add += &format!(", as in `! <{label} | {}>`", self.unused_variable());
+            }
+            let (declared, home) = (&self.cx.effects[effect].name, self.cx.effects[effect].span.file);
+            let module = &self.cx.sources.files[home];
+            if module.is_standard && self.cx.names.spelling(self.file, Space::Effect, declared, home).is_none() {
+                add += &format!(", with `import {}`", module.name);
+            }
+            let may_handle = self.prelude.cells.is_none_or(|cells| cells.heap != effect);
+            let may_add = match frame.owner {
+                Owner::Function("main") => self.is_hosted(effect),
+                owner => !matches!(owner, Owner::Pure(_)),
+            };
+            let ways =
+                [may_handle.then(|| format!("put a `handle … with` for `{name}` around it")), may_add.then_some(add)];
+            let advice = ways.into_iter().flatten().reduce(|one, other| format!("{one}, or {other}"));
+            self.cx.errors.get_mut(error).into_iter().for_each(|error| error.notes.extend(advice.clone()));
+        }
     }
 
     pub fn mask(&mut self, name: &'a ast::Name, body: &'a ast::Expr, expected: Ty, span: Span) -> Expr {

@@ -121,6 +121,7 @@ impl Body<'_, '_> {
                 self.expect(Ty::NEVER, ty, span);
             }
         }
+        self.advise_on_lacks();
         let known = vec![None; self.table.nodes.len()];
         let mut types = Solved { known, overflow: None, accesses, last_generic: self.last_generic };
         let is_sound = !self.table.is_tainted;
@@ -163,7 +164,7 @@ impl Body<'_, '_> {
         if self.table.has_overflowed {
             return;
         }
-        let error = match uncovered(self.cx, self.prelude, &self.alternatives, patterns, ty) {
+        let error = match uncovered(self.cx, self.prelude, self.file, &self.alternatives, patterns, ty) {
             Ok(None) => return,
             Ok(Some(value)) => {
                 let what = if has_guards.is_some() { "`match`" } else { "pattern" };

@@ -20,10 +20,11 @@ pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers
     let signature = &*cx.handlers[id].clone();
     let syntax = signature.syntax;
     let has_forward = check_forward_and_state(cx, signature);
-    let mut body = Body::new(cx, prelude, &signature.generics);
+    let mut body = Body::new(cx, prelude, syntax.name.span.file, &signature.generics);
     let mut args = Tys::from_slice(&body.variable_types);
     let x_name = signature.endo.as_ref().and_then(x_name);
     let (x, y) = (body.rigid(x_name.unwrap_or("x"), false), body.rigid("y", false));
+    body.has_where = !syntax.algebraic.is_empty();
     body.last_generic = signature.generics.len() as u32 + 1;
     let (locals, types) = body.bind_params(&syntax.params, &signature.params);
     let params =
@@ -58,6 +59,7 @@ pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers
                 span: row.span,
                 reason: Reason::Passes(id, row.span),
                 obstacle: Obstacle::Scoped(scoped?, None),
+                has_where: false,
             })
         }));
     }
@@ -175,6 +177,15 @@ impl Expected {
         self.types.push(ty);
         self.names.push(name);
     }
+
+    /// The names, with numbers on those that stand several times.
+    fn parameters(&self) -> Vec<String> {
+        let numbered = |run: &[&str]| match run {
+            [name] => vec![name.to_string()],
+            _ => run.iter().zip(1..).map(|(name, number)| format!("{name}{number}")).collect(),
+        };
+        self.names.chunk_by(|one, other| one == other).flat_map(numbered).collect()
+    }
 }
 
 impl<'a> Clauses<'_, '_, 'a> {
@@ -284,7 +295,7 @@ impl<'a> Clauses<'_, '_, 'a> {
                 clause.params.len()
             );
             let error = Diagnostic::new(Kind::Arity, *span, message)
-                .label(*span, format!("expected `{name}({})`", expected.names.join(", ")));
+                .label(*span, format!("expected `{name}({})`", expected.parameters().join(", ")));
             self.body.report(match kind {
                 ClauseKind::Op(_) if !has_k && expected.names.contains(&"scope") => {
                     error.note("a scoped clause of an indexed handler has no `k`")

@@ -17,7 +17,8 @@ pub fn check_function(cx: &mut Context, prelude: Prelude, id: FnId, is_main: boo
     let signature = &*cx.functions[id].clone();
     let (syntax, ty) = (signature.syntax, &signature.ty);
     let ast::Name { text: name, span, .. } = &syntax.name;
-    let mut body = Body::new(cx, prelude, &signature.generics);
+    let mut body = Body::new(cx, prelude, span.file, &signature.generics);
+    body.has_where = !syntax.algebraic.is_empty();
     let (params, _) = body.bind_params(&syntax.params, &ty.params);
     let result = body.table.instantiate(&ty.result, &body.variable_types);
     let row = body.table.instantiate_row(&ty.row, &body.variable_types);
@@ -93,7 +94,7 @@ pub fn check_law<'a>(cx: &mut Context<'a>, prelude: Prelude, syntax: &'a ast::La
         cx.report(Diagnostic::new(Kind::Declaration, param.ty.span, message).note("a law is about values alone"));
     }
     let span = syntax.name.span;
-    let mut body = Body::new(cx, prelude, &variables.generics);
+    let mut body = Body::new(cx, prelude, span.file, &variables.generics);
     let (params, _) = body.bind_params(&syntax.params, &types);
     let ty = body.table.fresh();
     let frame = Frame { row: Ty::EMPTY_ROW, owner: Owner::Pure("a law"), span };

@@ -183,6 +183,15 @@ impl<'a> Names<'a> {
         public(name).or_else(|| public(&format!("{}_{name}", standard::stem(&file.name))).filter(|_| file.is_standard))
     }
 
+    /// How `file` writes the item `name` of `home`, if it can.
+    pub fn spelling(&self, file: FileId, space: Space, name: &str, home: FileId) -> Option<String> {
+        if self.nearest(file, space, name)[0].is_some_and(|(_, entry)| entry.span.file == home) {
+            return Some(name.to_owned());
+        }
+        let prefixes = self.modules.files[file].prefixes.iter().filter(|(_, it)| it.0 == home);
+        self.item_of(home, space, name).and(prefixes.map(|(prefix, _)| format!("{prefix}.{name}")).min())
+    }
+
     /// Whether only `module` sees its constructor of this name.
     pub fn is_private_ctor(&self, module: FileId, name: &str) -> bool {
         self.defined_in(module, Space::Ctor, name).is_some_and(|entry| entry.is_private)

@@ -1,7 +1,9 @@
 //! Types as messages show them. What is not known yet is `_`.
 
 use super::body::Body;
-use super::table::{Head, Ty};
+use super::names::Space;
+use super::table::{Head, Node, Ty};
+use crate::typed::{EffectId, TypeDecl};
 
 /// A longer type is cut short.
 const WIDTH: usize = 200;
@@ -15,6 +17,26 @@ impl Body<'_, '_> {
             text.push('…');
         }
         text
+    }
+
+    /// A label as a signature would have it. What is not known takes its default for good.
+    pub fn show_label(&mut self, effect: EffectId, args: &[Ty]) -> String {
+        let (mut pending, mut text) = (args.to_vec(), String::new());
+        for _ in 0..WIDTH {
+            let Some(ty) = pending.pop().map(|ty| self.table.find(ty)) else { break };
+            match self.table.nodes[ty.0 as usize] {
+                Node::Variable { is_row, .. } => _ = self.table.unify(ty, if is_row { Ty::EMPTY_ROW } else { Ty::INT }),
+                _ => pending.extend(self.table.parts(ty)),
+            }
+        }
+        self.write_applied(self.cx.effect_name(self.file, effect), args, &mut text);
+        text
+    }
+
+    /// A name that no type variable of the item has.
+    pub fn unused_variable(&self) -> String {
+        let names = ["e".to_owned()].into_iter().chain((2..).map(|number| format!("e{number}")));
+        names.into_iter().find(|name| !self.rigid_names.contains(name)).unwrap_or_default()
     }
 
     fn write_list(&mut self, open: &str, items: &[Ty], close: &str, out: &mut String) {
@@ -40,7 +62,11 @@ impl Body<'_, '_> {
             None | Some(Head::Error) => out.push('_'),
             Some(Head::Tuple) if parts.is_empty() => out.push_str("Unit"),
             Some(Head::Tuple) => self.write_list("(", &parts, ")", out),
-            Some(Head::Named(id)) => self.write_applied(self.cx.types[id].name.clone(), &parts, out),
+            Some(Head::Named(id)) => {
+                let TypeDecl { name, span, .. } = &self.cx.types[id];
+                let name = self.cx.names.spelling(self.file, Space::Type, name, span.file).unwrap_or(name.clone());
+                self.write_applied(name, &parts, out);
+            }
             Some(Head::Param(index) | Head::RowParam(index)) => out.push_str(&self.rigid_names[index as usize]),
             Some(Head::Fn) => self.write_function(ty, out),
             Some(Head::EmptyRow | Head::Label(_)) => self.write_row(ty, out),
@@ -69,7 +95,7 @@ impl Body<'_, '_> {
         out.push('<');
         while let Some((effect, args, rest)) = self.table.as_label(row).filter(|_| out.len() <= WIDTH) {
             out.push_str(std::mem::replace(&mut separator, ", "));
-            self.write_applied(self.cx.effects[effect].name.clone(), &args, out);
+            self.write_applied(self.cx.effect_name(self.file, effect), &args, out);
             row = rest;
         }
         if self.table.find(row) != Ty::EMPTY_ROW {

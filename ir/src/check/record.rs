@@ -130,6 +130,12 @@ impl<'a> Body<'_, 'a> {
 
     /// `w.a` is `match w { C(a, _) => a, D(_, a) => a }`. It has no arms while it waits for the type of `w`.
     pub fn field(&mut self, subject: &'a ast::Expr, label: &'a ast::Name, expected: Ty, span: Span) -> Expr {
+        if let ast::ExprKind::Variable(name) = &subject.kind
+            && let Some(error) = self.misspelt_prefix(name, subject.span)
+        {
+            self.report(error);
+            return self.broken(expected, span);
+        }
         let (subject, ty) = self.infer(subject);
         let access = Access { subject: ty, label, expected, span };
         let arms = if self.table.head(ty).is_some() {
@@ -139,6 +145,16 @@ impl<'a> Body<'_, 'a> {
             Vec::new()
         };
         typed(ExprKind::Match(Box::new(subject), arms), expected, span)
+    }
+
+    /// The error for a name before a `.` that means nothing, but is much like a prefix.
+    fn misspelt_prefix(&self, name: &str, span: Span) -> Option<Diagnostic> {
+        if self.scope.contains_key(name) || self.cx.names.find(span.file, Space::Value, name).is_some() {
+            return None;
+        }
+        let prefixes = self.cx.modules.files[span.file].prefixes.keys().map(|prefix| &**prefix);
+        let error = Diagnostic::new(Kind::UnknownName, span, format!("unknown name `{name}`"));
+        Some(with_suggestion(error, name, prefixes)).filter(|error| !error.labels.is_empty())
     }
 
     /// Solves the accesses that wait, as long as one tells the type of another.

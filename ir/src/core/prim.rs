@@ -76,6 +76,8 @@ prims! {
     ShowInt(Int) Str,
     ShowFloat(Float) Str,
     ShowStr(Str) Str,
+    /// The message for an index outside an array, from its start, the index and the length.
+    IndexError(Str, Int, Int) Str,
     ArrayEmpty,
     ArrayLength,
     /// The index is inside the array, as for `ArraySet`. For `ArrayPop` the array is not empty.

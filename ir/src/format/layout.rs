@@ -98,8 +98,14 @@ impl Layout<'_, '_> {
         let spaces = if breaks > 0 {
             self.out.extend(std::iter::repeat_n('\n', breaks));
             self.column = 0;
-            group.line_indent = self.indent(index, group);
-            group.line_indent
+            if word.starts_row || word.is_in_row {
+                // The body after a signature is indented from that signature's first line, and less than its row.
+                let steps = 1 + usize::from(!group.is_list) + usize::from(word.is_in_row);
+                group.indent + steps * INDENT
+            } else {
+                group.line_indent = self.indent(index, group);
+                group.line_indent
+            }
         } else if word.kind == T::FatArrow && group.head_width > 0 {
             1 + self.head(group.first, index).map_or(0, |head| group.head_width.saturating_sub(head))
         } else {
@@ -124,9 +130,13 @@ impl Layout<'_, '_> {
         if group.is_broken && (word.is_first || before.kind.opens() || word.kind.closes()) {
             return 1;
         }
+        if word.starts_row || word.is_in_row {
+            return usize::from(self.overflows(index, self.trailer(self.row_part_end(index))));
+        }
         let may_break = word.is_infix || before.kind == T::Comma && group.is_list && !word.kind.closes();
         let ends_operand = |at: &usize| {
-            self.words[*at].is_first || word.is_infix && self.words[*at].is_infix || self.words[at - 1].kind == T::Comma
+            let next = &self.words[*at];
+            next.is_first || word.is_infix && next.is_infix || self.words[at - 1].kind == T::Comma && !next.is_in_row
         };
         let is_too_wide = || {
             let operand = siblings(self.words, index).skip(1).take(WIDTH).take_while(|at| !ends_operand(at));
@@ -135,6 +145,18 @@ impl Layout<'_, '_> {
             self.overflows(index, block.or(self.hugged(last).filter(|&brace| brace >= index)).unwrap_or(last))
         };
         usize::from(may_break && is_too_wide())
+    }
+
+    /// The last word of the row after the `!` at `index`, or of the label there.
+    fn row_part_end(&self, index: usize) -> usize {
+        let is_whole = self.words[index].starts_row;
+        let is_last = |&at: &usize| match self.words[at].kind {
+            T::Comma => !is_whole,
+            kind => {
+                matches!(kind, T::Greater | T::Lower) && !self.words.get(at + 1).is_some_and(|it| it.kind == T::Dot)
+            }
+        };
+        siblings(self.words, index).take(WIDTH).find(is_last).unwrap_or(index)
     }
 
     fn indent(&self, index: usize, group: &Group) -> usize {
@@ -176,6 +198,8 @@ impl Layout<'_, '_> {
             let (before, word) = (&self.words[at - 1], &self.words[at]);
             !word.is_first
                 && !word.is_infix
+                && !word.starts_row
+                && !word.is_in_row
                 && word.kind != T::CloseBrace
                 && before.kind != T::Comma
                 && (word.kind.closes() || !is_breakable(self.words, at - 1))

@@ -15,6 +15,8 @@ pub struct Word<'a> {
     pub is_prefix: bool,
     pub is_suffix: bool,
     pub is_infix: bool,
+    pub starts_row: bool,
+    pub is_in_row: bool,
     /// The index of the last word of the group that this one opens, or its own.
     pub end: usize,
     /// The index of the bracket that this one closes.
@@ -57,6 +59,8 @@ fn word<'a>(kind: T, text: &'a str, gap: &str, roles: &[Role], before: Option<&W
         is_prefix: roles.contains(&Role::Prefix) || kind == T::DotDot,
         is_suffix: roles.contains(&Role::Suffix) || matches!(kind, T::Comma | T::Semicolon | T::Colon | T::Dot),
         is_infix: roles.contains(&Role::Infix),
+        starts_row: roles.contains(&Role::Row),
+        is_in_row: roles.contains(&Role::InRow),
         end: 0,
         opener: 0,
     };

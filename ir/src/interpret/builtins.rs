@@ -4,10 +4,10 @@ use super::Error;
 use super::eval::Machine;
 use super::value::{Tag, Value, equal, show};
 use crate::builtin::Builtin;
-use crate::failure::{Cause, shortened};
+use crate::failure::{BEFORE_LENGTH, Cause, shortened};
 use crate::source::Span;
 use crate::typed::BinaryOp;
-use Value::{Bool, Float, Int, Str};
+use Value::{Bool, Cell, Float, Int, Str};
 use std::cmp::Ordering;
 
 /// `-value` or `!value`
@@ -66,8 +66,9 @@ impl<'p> Machine<'_, 'p> {
     pub(super) fn builtin(&self, builtin: Builtin, args: &[Value<'p>], span: Span) -> Result<Value<'p>, Error> {
         use Builtin::*;
         let inside = |array: &Value, index: i64| {
-            let index = usize::try_from(index).ok().filter(|&index| index < array.fields().len());
-            index.ok_or_else(|| self.failure(Cause::IndexOutOfBounds, span, ""))
+            let length = array.fields().len();
+            let outside = || self.failure(Cause::IndexOutOfBounds, span, &format!("{index}{BEFORE_LENGTH}{length}"));
+            usize::try_from(index).ok().filter(|&index| index < length).ok_or_else(outside)
         };
         let array = |parts: &[&[Value<'p>]]| {
             self.heap.step(parts.iter().map(|part| size_of_val(*part)).sum())?;
@@ -118,6 +119,14 @@ impl<'p> Machine<'_, 'p> {
                 Some((_, rest)) => array(&[rest])?,
                 None => return Err(self.failure(Cause::PopOfEmptyArray, span, "")),
             },
+            (RefNew, [value]) => self.heap.mutable(value.clone()),
+            (RefGet, [Cell(cell)]) => cell.borrow().clone(),
+            (RefSet, [Cell(cell), value]) => {
+                cell.replace(value.clone());
+                Value::Constant(Tag::Tuple)
+            }
+            (RefSwap, [Cell(cell), value]) => cell.replace(value.clone()),
+            (RefSame, [Cell(one), Cell(other)]) => Bool(std::ptr::eq(&**one, &**other)),
             _ => unreachable!("the checker let wrong arguments of {builtin:?} pass"),
         })
     }

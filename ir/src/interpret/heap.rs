@@ -1,9 +1,10 @@
 //! Counted cells that are freed without recursion, and the limits of a run.
 
+use super::value::Value;
 use super::{Error, Limits};
 use std::cell::{Cell, RefCell};
 use std::ops::Deref;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 /// The counts of an `Rc`, and the allocator's own word.
 pub const CELL_OVERHEAD: usize = 24;
@@ -22,12 +23,19 @@ pub trait Stored {
 /// The steps from one look at the clock to the next.
 const STEPS_BY_CLOCK: u64 = 4096;
 
+/// What a `Ref` holds.
+pub type Mutable<'p> = RefCell<Value<'p>>;
+
+impl Stored for Mutable<'_> {}
+
 struct Accounts<'p> {
     limits: Limits,
     steps: Cell<u64>,
     /// Of data, and of frames.
     bytes: [Cell<usize>; 2],
     garbage: RefCell<Vec<Rc<dyn Garbage + 'p>>>,
+    /// Every `Ref` that is alive, and some that are not. Only through them can there be a cycle.
+    mutables: RefCell<Vec<Weak<Slot<'p, Mutable<'p>>>>>,
 }
 
 trait Garbage {}
@@ -77,13 +85,30 @@ pub struct Heap<'p>(Rc<Accounts<'p>>);
 
 impl<'p> Heap<'p> {
     pub fn new(limits: Limits) -> Self {
-        Heap(Rc::new(Accounts { limits, steps: Cell::new(0), bytes: Default::default(), garbage: RefCell::default() }))
+        Heap(Rc::new(Accounts {
+            limits,
+            steps: Cell::new(0),
+            bytes: Default::default(),
+            garbage: RefCell::default(),
+            mutables: RefCell::default(),
+        }))
     }
 
     pub fn store<T: Stored>(&self, value: T) -> Shared<'p, T> {
         let slot = Slot { value, accounts: self.0.clone() };
         slot.account(usize::saturating_add);
         Shared(Rc::new(slot))
+    }
+
+    pub fn mutable(&self, value: Value<'p>) -> Value<'p> {
+        let (cell, mut known) = (self.store(RefCell::new(value)), self.0.mutables.borrow_mut());
+        if known.len() == known.capacity() {
+            known.retain(|cell| cell.strong_count() > 0);
+            let alive = known.len();
+            known.reserve(alive);
+        }
+        known.push(Rc::downgrade(&cell.0));
+        Value::Cell(cell)
     }
 
     pub fn steps(&self) -> u64 {
@@ -123,6 +148,9 @@ impl<'p> Heap<'p> {
 
 impl Drop for Heap<'_> {
     fn drop(&mut self) {
+        for cell in self.0.mutables.take().iter().filter_map(Weak::upgrade) {
+            cell.value.replace(Value::Int(0));
+        }
         self.collect();
     }
 }

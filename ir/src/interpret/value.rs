@@ -2,7 +2,7 @@
 
 use super::Error;
 use super::fold::{Delimiter, Handling, Request, Resumption};
-use super::heap::{Heap, Shared, Stored};
+use super::heap::{Heap, Mutable, Shared, Stored};
 use crate::builtin::Builtin;
 use crate::source::Span;
 use crate::typed::{self, CtorId, Expr, LocalId, OpId, Pattern, Program};
@@ -17,6 +17,7 @@ pub enum Value<'p> {
     /// Data without fields.
     Constant(Tag),
     Data(Shared<'p, Data<'p>>),
+    Cell(Shared<'p, Mutable<'p>>),
     Named(&'p typed::Function),
     Op(OpId),
     Builtin(Builtin, &'p Span),

@@ -64,6 +64,10 @@ pub enum Role {
     Suffix,
     /// Stands between two operands, handlers, constructors or alternatives.
     Infix,
+    /// The `!` before a row.
+    Row,
+    /// Starts a row's second or later label, or its variable.
+    InRow,
     /// Is really these two tokens.
     Split(TokenKind, TokenKind),
 }

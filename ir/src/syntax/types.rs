@@ -32,6 +32,9 @@ impl Parser<'_> {
 
     /// An optional `! row`.
     pub(super) fn effects(&mut self) -> Parse<Option<Row>> {
+        if self.peek() == T::Bang {
+            self.mark(Role::Row);
+        }
         self.eat(T::Bang).then(|| self.row()).transpose()
     }
 
@@ -63,7 +66,15 @@ impl Parser<'_> {
         if !self.eat(T::Less) {
             return Err(self.expected_with("a row", "a row looks like `<>`, `<Console>`, `<State[Int] | e>` or `e`"));
         }
-        let labels = self.separated(&[T::Bar, T::Greater, T::GreaterEqual], |parser| parser.applied("an effect"))?;
+        let labels = self.separated(&[T::Bar, T::Greater, T::GreaterEqual], |parser| {
+            if parser.tokens[parser.position - 1].kind == T::Comma {
+                parser.mark(Role::InRow);
+            }
+            parser.applied("an effect")
+        })?;
+        if self.peek() == T::Bar {
+            self.mark(Role::InRow);
+        }
         let tail = self.eat(T::Bar).then(|| self.name(T::Lower, "a row variable")).transpose()?;
         if !self.eat_closing_sign(T::GreaterEqual, T::Greater, T::Assign) {
             return Err(self.expected("`>`"));

@@ -122,3 +122,30 @@ fn a_syntax_error_is_reported_and_a_type_error_is_not() {
     assert!(format("main.eir", b"fn f( {").unwrap_err().to_string().contains("expected a parameter"));
     assert_eq!(formatted("fn f()->Int{unknown}"), "fn f() -> Int { unknown }\n");
 }
+
+#[test]
+fn a_long_signature_breaks_before_its_row_and_only_then_inside_it() {
+    let (name, label) = ("n".repeat(60), "Effect".repeat(5));
+    let cases = [
+        format!("fn f({name}: Int) -> Int\n    ! <{label}, {label} | e> where e: algebraic {{ 1 }}\n"),
+        format!("fn f({name}: Int)\n    ! <{label}, {label}> {{\n  {name}\n}}\n"),
+        format!("fn f() -> Int\n    ! <{label}, {label}, {label}[Int, Str],\n      {label} | e> {{ 1 }}\n"),
+        format!("fn f(\n  {name}: Int,\n  {name}: Int\n) -> Int ! <{label}, {label}> {{ 1 }}\n"),
+        format!("fn f(\n  {name}: Int,\n  g: fn() ! <A, {label}, {label}>\n) {{ 1 }}\n"),
+        format!("handler h({name}: Int) for Ask\n    ! <{label}, {label}> {{ base a => a {{}} }}\n"),
+    ];
+    for tidy in cases {
+        assert_eq!(formatted(&tidy.split_whitespace().collect::<Vec<_>>().join(" ")), tidy);
+    }
+}
+
+#[test]
+fn the_surface_forms_are_spaced() {
+    let tidy = r"import std.map as m
+private alias R[s] = <m.E[s], F>
+private const c: m.T = m.C(..w.a, b: '\'', c: m.f(x).y)
+fn f() { match v { m.A(1, b: 'a' | ' ', ..) | B(..) => |(A | B)| 1 } }
+";
+    let lines = tidy.lines().map(|line| lex(line).0.iter().map(|it| it.text(line)).collect::<Vec<_>>().join("  "));
+    assert_eq!(formatted(&lines.collect::<Vec<_>>().join("\n")), tidy);
+}

@@ -2,8 +2,10 @@
 
 #![cfg(test)]
 
+mod alternatives;
 mod files;
 mod formatting;
+mod hints;
 mod imports;
 mod limits;
 mod messages;

@@ -85,6 +85,20 @@ impl<'a> Body<'_, 'a> {
         self.merge(passed);
     }
 
+    fn check_index(&mut self, index: Atom, length: Atom, span: Span) {
+        let (mut outside, mut natural, mut inside) = (Exits::new(), Exits::new(), Exits::new());
+        let is_negative = self.code.prim(Prim::IntLess, &[index, Atom::Int(0)]);
+        self.branch(is_negative, &mut outside, &mut natural);
+        self.merge(natural);
+        let is_inside = self.code.prim(Prim::IntLess, &[index, length]);
+        self.branch(is_inside, &mut inside, &mut outside);
+        self.merge(outside);
+        let start = self.message(Cause::IndexOutOfBounds, span);
+        let message = self.code.prim(Prim::IndexError, &[start, index, length]);
+        self.code.end(End::Fail(message));
+        self.merge(inside);
+    }
+
     fn message(&mut self, cause: Cause, span: Span) -> Atom {
         self.text(&cause.message(&self.elaborator.source.sources, span))
     }
@@ -108,8 +122,7 @@ impl<'a> Body<'_, 'a> {
         match builtin {
             Builtin::ArrayGet | Builtin::ArraySet => {
                 let length = self.code.prim(Prim::ArrayLength, &args[..1]);
-                self.check(Prim::IntLess, [args[1], Atom::Int(0)], false, Cause::IndexOutOfBounds, span);
-                self.check(Prim::IntLess, [args[1], length], true, Cause::IndexOutOfBounds, span);
+                self.check_index(args[1], length, span);
             }
             Builtin::ArrayPop => {
                 let length = self.code.prim(Prim::ArrayLength, args);
@@ -120,6 +133,10 @@ impl<'a> Body<'_, 'a> {
         if let Some(prim) = primitive(builtin) {
             let value = self.code.prim(prim, args);
             self.give(value, sink);
+        } else if builtin == Builtin::RefSwap {
+            let old = self.code.prim(Prim::RefTake, &args[..1]);
+            self.code.prim(Prim::RefSet, args);
+            self.give(old, sink);
         } else if builtin == Builtin::Show {
             self.show(args[0], &signature.params[0], sink);
         } else {
@@ -132,11 +149,11 @@ impl<'a> Body<'_, 'a> {
 
 macro_rules! same_names {
     ($($name:ident)*) => {
-        /// The primitive that does the work of a builtin, but for `show` and `panic`.
+        /// The primitive that does the work of a builtin, but for `show`, `panic` and `ref_swap`.
         pub fn primitive(builtin: Builtin) -> Option<Prim> {
             match builtin {
                 $(Builtin::$name => Some(Prim::$name),)*
-                Builtin::Show | Builtin::Panic => None,
+                Builtin::Show | Builtin::Panic | Builtin::RefSwap => None,
             }
         }
     };
@@ -145,5 +162,5 @@ macro_rules! same_names {
 same_names! {
     ToFloat Truncate BitAnd BitOr BitXor ShiftLeft ShiftRight ShiftRightUnsigned CountOnes
     Sqrt Floor Ceil Exp Ln Sin Cos Atan2 Pow StrLength StrByte StrSlice StrFromCode StrToFloat
-    ArrayEmpty ArrayLength ArrayGet ArraySet ArrayPush ArrayPop
+    ArrayEmpty ArrayLength ArrayGet ArraySet ArrayPush ArrayPop RefNew RefGet RefSet RefSame
 }

@@ -24,7 +24,7 @@ pub struct Declarations<'a> {
     kept_ctors: FxHashMap<CtorId, String>,
     fresh: BTreeMap<Term, String>,
     fresh_ctors: FxHashMap<(Term, Ctor), String>,
-    wrappers: FxHashMap<Term, String>,
+    wrappers: FxHashMap<(Term, Head), String>,
 }
 
 impl<'a> Declarations<'a> {
@@ -46,9 +46,9 @@ impl<'a> Declarations<'a> {
         }
         let (mut fresh, mut fresh_ctors, mut wrappers) = (BTreeMap::new(), FxHashMap::default(), FxHashMap::default());
         for (term, node) in &types.nodes {
-            if let Node::Wrapper(_) = node {
+            if let Node::Wrapper(_, heads) = node {
                 fresh.insert(term, type_names.upper("Items", ""));
-                wrappers.insert(term, ctor_names.upper("Items", ""));
+                wrappers.extend(heads.iter().map(|&head| ((term, head), ctor_names.upper("Items", ""))));
             }
             let Node::Fresh(variants) = node else { continue };
             let hint = match variants.keys().next_back().map(|&ctor| program.ctors[ctor].origin) {
@@ -71,7 +71,7 @@ impl<'a> Declarations<'a> {
         let (mut pending, mut seen, mut named) = (self.types.shown.clone(), FxHashSet::default(), Vec::new());
         while let Some(term) = pending.pop().map(|term| self.types.root(term)) {
             match &self.types.nodes[term] {
-                Node::Fresh(_) | Node::Wrapper(_) => return false,
+                Node::Fresh(_) | Node::Wrapper(..) => return false,
                 Node::Apply(head, parts) if seen.insert(term) => {
                     pending.extend(parts);
                     if let Head::Named(id) = head {
@@ -102,8 +102,11 @@ impl<'a> Declarations<'a> {
         let fresh = self.fresh.iter().filter_map(|(&term, name)| {
             let variants = match &self.types.nodes[term] {
                 Node::Fresh(variants) => variants,
-                Node::Wrapper(item) => {
-                    return Some(format!("type {name} = {}(Array[{}])", self.wrappers[&term], self.term(*item)));
+                Node::Wrapper(item, heads) => {
+                    let holding = |head| self.head(head, [self.term(*item)].into_iter());
+                    let ctors =
+                        heads.iter().map(|&head| format!("{}({})", self.wrappers[&(term, head)], holding(head)));
+                    return Some(declaration(name, ctors.collect()));
                 }
                 _ => return None,
             };
@@ -123,7 +126,7 @@ impl<'a> Declarations<'a> {
         let term = self.types.root(term);
         match &self.types.nodes[term] {
             Node::Apply(head, parts) => self.head(*head, parts.iter().map(|&part| self.term(part))),
-            Node::Fresh(_) | Node::Wrapper(_) => self.fresh[&term].clone(),
+            Node::Fresh(_) | Node::Wrapper(..) => self.fresh[&term].clone(),
             _ => "Unit".into(),
         }
     }
@@ -142,6 +145,7 @@ impl<'a> Declarations<'a> {
             Head::Tuple if parts.len() == 0 => "Unit".into(),
             Head::Tuple => applied("", "(", parts, ")"),
             Head::Array => applied("Array", "[", parts, "]"),
+            Head::Ref => applied("Ref", "[", parts, "]"),
             Head::Named(id) => applied(&self.kept[&id], "[", parts, "]"),
         }
     }
@@ -160,15 +164,16 @@ impl<'a> Declarations<'a> {
         }
     }
 
-    /// The constructor around an array of this shape, if its items hold such arrays again.
-    pub fn wrapper(&self, shape: ShapeId) -> Option<&str> {
-        self.wrappers.get(&self.types.of(shape)?).map(String::as_str)
+    /// The constructor around an array or a cell of this shape, if it holds such values again or may be either.
+    pub fn wrapper(&self, shape: ShapeId, head: Head) -> Option<&str> {
+        self.wrappers.get(&(self.types.of(shape)?, head)).map(String::as_str)
     }
 
     /// How many constructors a match on this shape has to cover.
     pub fn width(&self, shape: ShapeId) -> usize {
         match self.types.of(shape).map(|term| &self.types.nodes[term]) {
             Some(Node::Fresh(variants)) => variants.len(),
+            Some(Node::Wrapper(_, heads)) => heads.len(),
             Some(Node::Apply(Head::Named(id), _)) => self.source.types[*id].ctors.len(),
             Some(Node::Apply(Head::BuiltIn(_), _)) => 2,
             _ => 1,

@@ -1,11 +1,12 @@
 //! Prints expressions, with temporaries nested back into them.
 
 use super::declare::{Spelling, applied};
-use super::function::Printer;
-use super::types::Style;
+use super::function::{Printer, UNREACHABLE};
+use super::types::{Style, container_of};
 use crate::elaborate::primitive;
 use effc_ir::builtin::Builtin;
 use effc_ir::core::{Atom, Ctor, CtorOrigin, Expr, Prim, Shape, ShapeId, Variant};
+use effc_ir::failure::BEFORE_LENGTH;
 use effc_ir::interpret::quote;
 use effc_ir::typed::Type;
 
@@ -151,20 +152,24 @@ impl Printer<'_> {
     }
 
     /// The host's answer, of the type `ty`, as a value of the type that `shape` has. The operations that `main` may
-    /// perform give only strings, `()`, and `Option`s and `Result`s of those.
+    /// perform give only integers, strings, `()`, and `Option`s and `Result`s of those.
     fn converted(&self, answer: Printed, ty: &Type, shape: ShapeId) -> Printed {
         let (program, source) = (self.context.program, self.context.source);
         let origin = |variant: &Variant| program.ctors[variant.ctor].origin;
         let mut variants = self.variants(shape).iter();
         let Type::Named(owner, args) = ty else {
+            let scalar = if *ty == Type::Int { Shape::Int } else { Shape::Str };
             return match ty {
-                Type::Str => match variants
-                    .find(|it| origin(it) == CtorOrigin::Box && self.context.shapes.shapes[it.fields[0]] == Shape::Str)
+                Type::Str | Type::Int => match variants
+                    .find(|it| origin(it) == CtorOrigin::Box && self.context.shapes.shapes[it.fields[0]] == scalar)
                 {
                     Some(boxed) => self.construct(boxed.ctor, Some(shape), &[answer]),
                     None => answer,
                 },
-                _ => self.construct(Ctor::UNIT, Some(shape), &[]),
+                _ => {
+                    let unit = self.construct(Ctor::UNIT, Some(shape), &[]).text;
+                    Printed::new(format!("({{ {}; {unit} }})", answer.text), Precedence::Call, &[answer])
+                }
             };
         };
         let cases = variants.filter_map(|variant| {
@@ -199,7 +204,13 @@ impl Printer<'_> {
             let text = format!("(if {} {{ {} }} else {{ {} }})", parts[0].text, parts[1].text, parts[2].text);
             return Printed::new(text, Precedence::Call, &parts);
         }
-        let item = if let Shape::Array(item) = self.context.shapes.shapes[shape] { Some(item) } else { None };
+        let container =
+            if prim == Prim::RefSet { args[0].as_var().map(|cell| self.signature.vars[cell]) } else { None };
+        let item = if let Shape::Array(item) = self.context.shapes.shapes[container.unwrap_or(shape)] {
+            Some(item)
+        } else {
+            None
+        };
         let slots: Vec<_> = args.iter().map(|&arg| (arg, item)).collect();
         let mut printed = self.operands(&slots);
         let (sign, opposite, precedence) = match prim {
@@ -218,6 +229,16 @@ impl Printer<'_> {
             Prim::Show | Prim::ShowInt | Prim::ShowFloat | Prim::ShowStr => {
                 return Printed::call(Builtin::Show.name(), &printed);
             }
+            Prim::RefSet if !matches!(self.context.declarations.spelling(Ctor::UNIT, Some(shape)), Spelling::Tuple) => {
+                let (write, unit) =
+                    (self.builtin(prim, args, printed, shape), self.construct(Ctor::UNIT, Some(shape), &[]));
+                return Printed::new(format!("({{ {}; {} }})", write.text, unit.text), Precedence::Call, &[write]);
+            }
+            Prim::IndexError => {
+                let [start, index, length] = [0, 1, 2].map(|at| &printed[at].text);
+                let text = format!("{start} ++ show({index}) ++ {} ++ show({length})", quote(BEFORE_LENGTH));
+                return Printed::new(text, Sum, &printed);
+            }
             Prim::Print => {
                 return Printed::call(&self.context.source.ops[self.context.source.prelude.print].name, &printed);
             }
@@ -227,14 +248,27 @@ impl Printer<'_> {
     }
 
     fn builtin(&self, prim: Prim, args: &[Atom], mut printed: Vec<Printed>, shape: ShapeId) -> Printed {
-        let declarations = &self.context.declarations;
-        if let Some(wrapper) = args.first().and_then(|array| declarations.wrapper(self.signature.vars[array.as_var()?]))
-        {
-            printed[0].text = format!("match {} {{ {wrapper}(it) => it }}", printed[0].text);
+        let wrapper = |shape| self.context.declarations.wrapper(shape, container_of(prim)?);
+        let containers = match prim {
+            Prim::RefNew => 0,
+            Prim::RefSame => 2,
+            _ => 1,
+        };
+        for (arg, printed) in args.iter().zip(&mut printed).take(containers) {
+            let Some(shape) = arg.as_var().map(|var| self.signature.vars[var]) else { continue };
+            let Some(wrapper) = wrapper(shape) else { continue };
+            let rest = if self.context.declarations.width(shape) > 1 {
+                format!(", _ => {UNREACHABLE}")
+            } else {
+                String::new()
+            };
+            printed.text = format!("match {} {{ {wrapper}(it) => it{rest} }}", printed.text);
         }
-        let builtin = Builtin::ALL.iter().find(|&&builtin| primitive(builtin) == Some(prim));
+        // To take a value out of its cell only spares a copy.
+        let meant = if prim == Prim::RefTake { Prim::RefGet } else { prim };
+        let builtin = Builtin::ALL.iter().find(|&&builtin| primitive(builtin) == Some(meant));
         let call = Printed::call(builtin.expect("only the host's functions and exports use the wire").name(), &printed);
-        match declarations.wrapper(shape).filter(|_| prim != Prim::ArrayGet) {
+        match wrapper(shape).filter(|_| !matches!(meant, Prim::ArrayGet | Prim::RefGet)) {
             Some(wrapper) => Printed::call(wrapper, &[call]),
             None => call,
         }

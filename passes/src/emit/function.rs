@@ -9,7 +9,7 @@ use crate::tuning::emit::{MAX_EXPRESSION_DEPTH, SHORT};
 use effc_ir::core::{Atom, BlockId, Ctor, End, FuncId, Function, Signature, Text, Var};
 use rustc_hash::FxHashMap;
 
-const UNREACHABLE: &str = "panic(\"unreachable\")";
+pub const UNREACHABLE: &str = "panic(\"unreachable\")";
 
 pub fn is_truth(ctor: Ctor) -> bool {
     ctor == Ctor::TRUE || ctor == Ctor::FALSE
@@ -33,8 +33,7 @@ pub fn print(context: &Context, func: FuncId, globals: &mut Names, items: &mut V
         names,
         pending: Vec::new(),
     };
-    let effects =
-        context.rows.get(&func).into_iter().flatten().map(|&effect| context.source.effects[effect].name.clone());
+    let effects = context.rows.get(&func).into_iter().flatten().map(|&(_, name)| name.to_owned());
     let row = applied("", " ! <", effects, ">");
     for (index, (block, needs)) in layout.states.iter().enumerate() {
         (printer.names, printer.locals) = Default::default();

@@ -9,11 +9,11 @@ mod types;
 
 use declare::Declarations;
 use effc_ir::core::{Expr, FuncId, Prim, Program, Shapes};
-use effc_ir::typed::{self, EffectId};
+use effc_ir::{standard, typed};
 use names::Names;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
-use types::{Style, Types};
+use types::{Head, Style, Types, container_of};
 
 /// The program of the first entry, which must be `main`'s. Where `show` has to be written out, `expand` does so,
 /// and gives the new shapes if it changed the program.
@@ -39,8 +39,11 @@ struct Context<'a> {
     source: &'a typed::Program,
     declarations: Declarations<'a>,
     function_names: FxHashMap<FuncId, String>,
-    rows: FxHashMap<FuncId, BTreeSet<EffectId>>,
+    rows: Rows<'a>,
 }
+
+/// For each function, the module and the name of each effect that it performs.
+type Rows<'a> = FxHashMap<FuncId, BTreeSet<(&'a str, &'a str)>>;
 
 fn attempt(program: &Program, shapes: &Shapes, source: &typed::Program, style: Style) -> Option<String> {
     let functions = reachable(program);
@@ -53,8 +56,8 @@ fn attempt(program: &Program, shapes: &Shapes, source: &typed::Program, style: S
     });
     let (function_names, rows) = (function_names.collect(), rows(program, source, &functions));
     let context = Context { program, shapes, source, declarations, function_names, rows };
-    let effects = context.rows.get(&functions[0]).into_iter().flatten();
-    let mut items: Vec<_> = effects.filter_map(|&effect| import(source, effect)).collect();
+    let modules = context.rows.get(&functions[0]).into_iter().flatten().map(|&(module, _)| module);
+    let mut items: Vec<_> = modules.filter(|it| it.starts_with("std.")).map(|it| format!("import {it}")).collect();
     items.extend(context.declarations.items());
     own.for_each(|&func| function::print(&context, func, &mut names, &mut items));
     Some(items.join("\n\n") + "\n")
@@ -81,12 +84,20 @@ fn live_exprs(program: &Program, func: FuncId) -> impl Iterator<Item = &Expr> {
 }
 
 /// The host's effects that each function performs, itself or through those that it calls.
-fn rows(program: &Program, source: &typed::Program, functions: &[FuncId]) -> FxHashMap<FuncId, BTreeSet<EffectId>> {
+fn rows<'a>(program: &Program, source: &'a typed::Program, functions: &[FuncId]) -> Rows<'a> {
+    let named =
+        |id: typed::EffectId| (&*source.sources.files[source.effects[id].span.file].name, &*source.effects[id].name);
     let (mut callers, mut pending) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
     for &func in functions {
-        pending.extend(program.functions[func].host_op.map(|op| (func, source.ops[op].effect)));
+        pending.extend(program.functions[func].host_op.map(|op| (func, named(source.ops[op].effect))));
         for expr in live_exprs(program, func) {
-            pending.extend(matches!(expr, Expr::Prim(Prim::Print, _)).then_some((func, source.prelude.console)));
+            match expr {
+                Expr::Prim(Prim::Print, _) => pending.push((func, named(source.prelude.console))),
+                Expr::Prim(prim, _) if container_of(*prim) == Some(Head::Ref) => {
+                    pending.push((func, (standard::CELLS, "Heap")))
+                }
+                _ => {}
+            }
             expr.each_callee(|&callee| callers.entry(callee).or_default().push(func));
         }
     }
@@ -97,11 +108,4 @@ fn rows(program: &Program, source: &typed::Program, functions: &[FuncId]) -> FxH
         }
     }
     rows
-}
-
-/// Beside `Console`, `main` may only have effects of standard modules.
-fn import(source: &typed::Program, effect: EffectId) -> Option<String> {
-    let file = &source.sources.files[source.effects[effect].span.file];
-    let module = file.name.trim_end_matches(".eir").rsplit(['/', '.']).next()?;
-    (effect != source.prelude.console).then(|| format!("import std.{module}"))
 }

@@ -6,7 +6,7 @@ use effc_ir::typed;
 use rustc_hash::FxHashMap;
 
 const RESERVED: &str = "effect else false fn handle handler if import let mask match true type var with main _";
-const BUILT_IN_TYPES: &str = "Int Float Bool Str Unit Never Array Console";
+const BUILT_IN_TYPES: &str = "Int Float Bool Str Unit Never Array Ref Heap Console";
 
 #[derive(Default)]
 pub struct Names {

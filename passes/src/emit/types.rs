@@ -20,11 +20,12 @@ pub enum Style {
     Fresh,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Head {
     BuiltIn(&'static str),
     Tuple,
     Array,
+    Ref,
     Named(TypeId),
 }
 
@@ -34,8 +35,8 @@ pub enum Node {
     Apply(Head, Vec<Term>),
     /// A type that the printed program declares.
     Fresh(BTreeMap<Ctor, Vec<Term>>),
-    /// The same, with one constructor that holds an array of these items.
-    Wrapper(Term),
+    /// The same, with one constructor for each of these heads, which are `Array` or `Ref`, of this item.
+    Wrapper(Term, Vec<Head>),
 }
 
 pub struct Types<'a> {
@@ -50,6 +51,8 @@ pub struct Types<'a> {
     pub shown: Vec<Term>,
     hold_functions: FxHashSet<TypeId>,
     undescribed: Vec<(ShapeId, Term)>,
+    /// A cell has the shape of an array. These are the shapes that some primitive uses as the one, and as the other.
+    containers: [FxHashSet<ShapeId>; 2],
 }
 
 impl<'a> Types<'a> {
@@ -72,6 +75,7 @@ impl<'a> Types<'a> {
             shown: Vec::new(),
             hold_functions,
             undescribed: Vec::new(),
+            containers: Default::default(),
         };
         functions.iter().try_for_each(|&func| types.constrain(func))?;
         while let Some((shape, term)) = types.undescribed.pop() {
@@ -98,6 +102,14 @@ impl<'a> Types<'a> {
                 .iter()
                 .chain(block.stmts.iter().map(|stmt| &stmt.var))
                 .for_each(|&var| _ = self.term(signature.vars[var]));
+        }
+        for block in function.reverse_postorder().into_iter().map(|block| &function.blocks[block]) {
+            for stmt in &block.stmts {
+                let Expr::Prim(prim, args) = &stmt.expr else { continue };
+                let Some(head) = container_of(*prim) else { continue };
+                let first = args.first().and_then(|arg| arg.as_var()).filter(|_| *prim != Prim::RefNew);
+                self.containers[usize::from(head == Head::Array)].insert(signature.vars[first.unwrap_or(stmt.var)]);
+            }
         }
         for expr in live_exprs(self.program, func) {
             let Expr::Prim(Prim::Show | Prim::Equal, operands) = expr else { continue };
@@ -136,7 +148,11 @@ impl<'a> Types<'a> {
             Shape::Str => self.built_in("Str"),
             Shape::Array(item) => {
                 let item = self.term(*item);
-                self.nodes.push(Node::Apply(Head::Array, vec![item]))
+                self.nodes.push(match self.containers.each_ref().map(|shapes| shapes.contains(&shape)) {
+                    [true, true] => Node::Wrapper(item, vec![Head::Array, Head::Ref]),
+                    [true, false] => Node::Apply(Head::Ref, vec![item]),
+                    [false, _] => Node::Apply(Head::Array, vec![item]),
+                })
             }
             Shape::Data(variants) => self.data(variants)?,
         })
@@ -238,13 +254,23 @@ impl<'a> Types<'a> {
                 let is_it = |info: &CtorInfo| info.origin == CtorOrigin::Tuple && info.arity == parts.len();
                 let ctor = self.program.ctors.iter().find(|(_, info)| is_it(info)).map(|(ctor, _)| ctor);
                 self.nodes[term] = match head {
-                    Head::Array => Node::Wrapper(parts[0]),
+                    Head::Array | Head::Ref => Node::Wrapper(parts[0], vec![head]),
                     _ => Node::Fresh(ctor.into_iter().zip([parts]).collect()),
                 };
                 return 1;
             }
         }
         sizes[term]
+    }
+}
+
+/// What a primitive makes, or takes first, if that is an array or a cell.
+pub fn container_of(prim: Prim) -> Option<Head> {
+    use Prim::*;
+    match prim {
+        ArrayEmpty | ArrayLength | ArrayGet | ArraySet | ArrayPush | ArrayPop => Some(Head::Array),
+        RefNew | RefGet | RefTake | RefSet | RefSame => Some(Head::Ref),
+        _ => None,
     }
 }
 

@@ -203,6 +203,9 @@ impl<'a> Checker<'a> {
         match &callee.node {
             Node::Op(op) => self.note(Cause::Effect(program.ops[*op].effect), callee.span),
             Node::Builtin(Panic | ArrayGet | ArraySet | ArrayPop) => self.note(Cause::Failure, callee.span),
+            Node::Builtin(builtin) if let Some(cells) = program.prelude.cells.filter(|_| builtin.needs_heap()) => {
+                self.note(Cause::Effect(cells.heap), callee.span)
+            }
             Node::Builtin(_) => {}
             Node::Function(id, _) => {
                 let Summary { causes, divisors } = self.items.summary(*id);

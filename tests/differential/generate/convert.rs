@@ -1,6 +1,7 @@
 //! Turns a value of any type into one of any other, through an `Int`, so that every result bears on the output.
 //! Applied to a `handle`, these are the consumers that the compiler tries to fuse.
 
+use super::forms::HEAP;
 use super::types::{Row, Type};
 use super::{Generator, Scope};
 use crate::marked::piece;
@@ -30,7 +31,7 @@ impl Generator {
             Type::Process(result, _) => format!("Done({})", self.inject(int, result)),
             Type::Pair(a, b) => format!("{{ let {n} = {int}; ({}, {}) }}", self.inject(&n, a), self.inject(&n, b)),
             Type::Function(_, result, _) => format!("{{ let {n} = {int}; |_| {} }}", self.inject(&n, result)),
-            Type::Unit | Type::Variable(_) => format!("{{ let _ = {int}; {} }}", ty.zero()),
+            Type::Unit | Type::Cell(_) | Type::Variable(_) => format!("{{ let _ = {int}; {} }}", ty.zero()),
         }
     }
 
@@ -43,7 +44,11 @@ impl Generator {
             Type::Str => format!("hash({text})"),
             Type::Float => format!("truncate({text} * 8.0)"),
             Type::Tree => format!("weigh({text})"),
-            Type::Unit | Type::Variable(_) => format!("{{ let _ = {text}; 1 }}"),
+            Type::Cell(item) if scope.row.has(HEAP) => {
+                let content = self.digest(scope, &y, item);
+                format!("match {text} {{ None => 4, Some({x}) => {{ let {y}: {item} = r.get({x}); {content} }} }}")
+            }
+            Type::Unit | Type::Cell(_) | Type::Variable(_) => format!("{{ let _ = {text}; 1 }}"),
             Type::Declared(_) => format!("weigh{ty}({text})"),
             Type::List(item) => self.digest_list(scope, text, item),
             Type::Array(item) => self.digest_list(scope, &format!("items_of({text}, 0)"), item),
@@ -109,10 +114,10 @@ impl Generator {
         if scope.row.can_call(row) {
             return self.digest(scope, call, result);
         }
-        if row.open || (row.has_console() && !scope.row.has_console()) {
+        let (fixed, labels): (Vec<_>, Vec<_>) = row.labels.iter().cloned().partition(|label| label.is_fixed());
+        if row.open || !scope.row.starts_with(&fixed) {
             return "0".into();
         }
-        let labels: Vec<_> = row.labels.iter().filter(|label| !label.is_console()).cloned().collect();
         self.digest_handled(&scope.shallow(), call, result, &labels)
     }
 }

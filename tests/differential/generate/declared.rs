@@ -8,6 +8,7 @@ use std::rc::Rc;
 #[derive(PartialEq)]
 pub struct Declared {
     pub name: String,
+    is_labelled: bool,
     ctors: Vec<(String, Vec<Field>)>,
 }
 
@@ -24,6 +25,11 @@ pub fn applied(ctor: &str, fields: &[String]) -> String {
 }
 
 impl Type {
+    /// Whether its constructors have the labels `field0`, `field1` and so on.
+    pub fn is_labelled(&self) -> bool {
+        matches!(self, Type::Declared(declared) if declared.is_labelled)
+    }
+
     /// The constructors of a recursive type, with their fields. The first ends the recursion.
     pub fn constructors(&self) -> Vec<(String, Vec<Type>)> {
         let own = || self.clone();
@@ -48,11 +54,16 @@ impl Generator {
         for _ in 0..2 {
             let count = self.random.weighted(&[(4, 2), (4, 3), (2, 4), (1, 7)]);
             let ctors = (0..count).map(|index| (self.fresh("Case"), self.some_fields(index))).collect();
-            let ty = Type::Declared(Rc::new(Declared { name: self.fresh("Data"), ctors }));
+            let ty = Type::Declared(Rc::new(Declared {
+                name: self.fresh("Data"),
+                is_labelled: self.random.percent(50),
+                ctors,
+            }));
+            let field = |(at, field)| if ty.is_labelled() { format!("field{at}: {field}") } else { format!("{field}") };
             let cases = ty
                 .constructors()
                 .into_iter()
-                .map(|(name, fields)| applied(&name, &fields.iter().map(Type::to_string).collect::<Vec<_>>()));
+                .map(|(name, fields)| applied(&name, &fields.into_iter().enumerate().map(field).collect::<Vec<_>>()));
             self.items.push(format!("type {ty} = {}", cases.collect::<Vec<_>>().join(" | ")));
             let functions = [self.growing_function(&ty), self.digesting_function(&ty)];
             self.items.extend(functions);

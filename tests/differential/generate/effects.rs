@@ -1,5 +1,6 @@
 //! Declares effects: the customary ones, and some with random signatures.
 
+use super::forms::EACH;
 use super::types::{Label, Row, Type};
 use super::{Generator, commas};
 
@@ -85,6 +86,9 @@ impl Generator {
         }
         // Few effects to a program, so that they meet often.
         self.in_use = (0..2 + self.random.below(4)).map(|_| self.random.below(self.effects.len())).collect();
+        // `std.defer` declares it.
+        let operations = vec![operation("region", &[], Kind::Scoped(vec![vec![]]))];
+        self.effects.push(Effect { name: "Region".into(), has_parameter: false, operations });
     }
 
     fn some_operation(&mut self, has_parameter: bool) -> Operation {
@@ -125,6 +129,7 @@ impl Generator {
     }
 
     pub fn has_scopes(&self, labels: &[Label]) -> bool {
-        self.operations(labels).iter().any(|operation| matches!(operation.kind, Kind::Scoped(_)))
+        labels.iter().any(|label| label.effect == EACH)
+            || self.operations(labels).iter().any(|operation| matches!(operation.kind, Kind::Scoped(_)))
     }
 }

@@ -25,6 +25,13 @@ const FORMS: &[(usize, Form)] = &[
     (2, Generator::local_loop),
     (3, Generator::higher_order),
     (3, Generator::traverse),
+    (9, Generator::use_cell),
+    (1, Generator::polymorphic_handle),
+    (9, Generator::polymorphic_operation),
+    (9, Generator::defer),
+    (2, Generator::record),
+    (2, Generator::alternatives),
+    (1, Generator::constant),
 ];
 
 impl Generator {
@@ -180,7 +187,12 @@ impl Generator {
             Type::Tree => format!("Node({}, {}, {})", part(ty), part(&Type::Int), part(ty)),
             Type::Declared(_) => {
                 let (ctor, fields) = ty.constructors().swap_remove(1);
-                applied(&ctor, &fields.iter().map(part).collect::<Vec<_>>())
+                let mut parts: Vec<_> = fields.iter().map(part).collect();
+                if ty.is_labelled() {
+                    parts = parts.iter().enumerate().rev().map(|(at, part)| format!("field{at}: {part}")).collect();
+                    parts.push("..".into());
+                }
+                applied(&ctor, &parts)
             }
             Type::List(item) => format!("[{}, ..{}]", part(item), part(ty)),
             Type::Option(item) => format!("Some({})", part(item)),
@@ -193,7 +205,7 @@ impl Generator {
     }
 
     fn mask(&mut self, scope: &Scope, ty: &Type) -> Option<String> {
-        let effect = &self.random.pick_any(scope.row.labels.iter().filter(|label| !label.is_console()))?.effect;
+        let effect = &self.random.pick_any(scope.row.labels.iter().filter(|label| !label.is_fixed()))?.effect;
         let (row, _) = scope.row.masked(effect)?;
         Some(format!("mask[{effect}] {{ {} }}", self.expr(&scope.with_row(row), ty)))
     }

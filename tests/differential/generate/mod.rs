@@ -9,6 +9,7 @@ mod convert;
 mod declared;
 mod effects;
 mod expr;
+mod forms;
 mod function;
 mod handle;
 mod handler;
@@ -132,7 +133,11 @@ impl Generator {
     }
 
     fn main(&mut self) -> String {
-        let row = Row { labels: vec![Label::plain("Console")], open: false };
+        // Half the programs have cells, and some of those have finalisers too.
+        let (has_cells, has_regions) =
+            self.random.weighted(&[(5, (false, false)), (3, (true, false)), (2, (true, true))]);
+        let own = if has_cells { Row::of_main() } else { Row::default().under(&[Label::plain("Console")]) };
+        let row = if has_regions { own.under(&[forms::DEFER, "Region"].map(Label::plain)) } else { own.clone() };
         let mut scope = Scope { row, depth: 4 + self.random.below(3), ..Scope::default() };
         let params = commas(ARGUMENTS.map(|_| format!("{}: Int", self.bind(&mut scope, &Type::Int))));
         let mut body = String::new();
@@ -149,7 +154,10 @@ impl Generator {
                 if ty.showable() && self.random.percent(60) { handled } else { self.digest(&scope, &handled, &ty) };
             body += &optional(&format!("\n  println(show({shown}));"));
         }
-        format!("fn main({params}) ! <Console> {{{body}\n}}\n")
+        if has_regions {
+            body = format!(" with_finalisers(|| {{{body}\n}})");
+        }
+        format!("fn main({params}) ! {own} {{{body}\n}}\n")
     }
 }
 

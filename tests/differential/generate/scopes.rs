@@ -8,7 +8,8 @@ use crate::marked::optional;
 impl Generator {
     /// The outermost handler, whose scopes pass all the others.
     pub fn owner_of_scopes(&mut self, scope: &Scope) -> Option<Handler> {
-        if self.size != Size::Scopes || self.has_scopes(&scope.row.labels) {
+        let others: Vec<_> = scope.row.labels.iter().filter(|label| label.effect != "Region").cloned().collect();
+        if self.size != Size::Scopes || self.has_scopes(&others) {
             return None;
         }
         let effect = self.random.pick(&["Reader", "Reader", "Error"]).into();
@@ -20,7 +21,7 @@ impl Generator {
         if self.size != Size::Scopes {
             return String::new();
         }
-        let nearest = scope.row.labels.iter().filter(|label| label.effect != "Console").take(2).cloned().collect();
+        let nearest = scope.row.labels.iter().filter(|label| !label.is_fixed()).take(2).cloned().collect();
         let scope = scope.shallow().with_row(Row { labels: nearest, open: false });
         let call = if self.random.percent(30) { self.abort(&scope) } else { None };
         let call = call.or_else(|| Some(self.algebraic_call(&scope)?.0));

@@ -1,6 +1,7 @@
 //! The types and rows that the generator keeps track of.
 
 use super::declared::{Declared, applied};
+use super::forms::{DEFER, EACH, HEAP, PICK};
 use super::{Generator, Size, commas};
 use std::fmt;
 use std::rc::Rc;
@@ -17,6 +18,8 @@ pub enum Type {
     List(Rc<Type>),
     Array(Rc<Type>),
     Option(Rc<Type>),
+    /// An `Option` of a `Ref`, so that it has a value under every row.
+    Cell(Rc<Type>),
     Result(Rc<Type>, Rc<Type>),
     Pair(Rc<Type>, Rc<Type>),
     Function(Rc<Type>, Rc<Type>, Row),
@@ -34,7 +37,7 @@ impl Type {
         match self {
             Type::List(item) | Type::Array(item) | Type::Option(item) => item.showable(),
             Type::Result(a, b) | Type::Pair(a, b) => a.showable() && b.showable(),
-            Type::Function(..) | Type::Process(..) | Type::Variable(_) => false,
+            Type::Function(..) | Type::Process(..) | Type::Cell(_) | Type::Variable(_) => false,
             _ => true,
         }
     }
@@ -54,7 +57,7 @@ impl Type {
             }
             Type::List(_) => "[]".into(),
             Type::Array(_) => "array_empty()".into(),
-            Type::Option(_) => "None".into(),
+            Type::Option(_) | Type::Cell(_) => "None".into(),
             Type::Result(value, _) => format!("Ok({})", value.zero()),
             Type::Pair(a, b) => format!("({}, {})", a.zero(), b.zero()),
             Type::Function(_, result, _) => format!("(|_| {})", result.zero()),
@@ -77,6 +80,7 @@ impl fmt::Display for Type {
             Type::Array(item) => write!(out, "Array[{item}]"),
             Type::List(item) => write!(out, "List[{item}]"),
             Type::Option(item) => write!(out, "Option[{item}]"),
+            Type::Cell(item) => write!(out, "Option[r.Ref[{item}]]"),
             Type::Result(value, error) => write!(out, "Result[{value}, {error}]"),
             Type::Pair(a, b) => write!(out, "({a}, {b})"),
             Type::Function(param, result, row) => write!(out, "(fn({param}) -> {result} ! {row})"),
@@ -97,8 +101,9 @@ impl Label {
         Label { effect: effect.into(), argument: None }
     }
 
-    pub fn is_console(&self) -> bool {
-        self.effect == "Console"
+    /// No handler is made up for it, and no `mask` takes it.
+    pub fn is_fixed(&self) -> bool {
+        ["Console", HEAP, DEFER, PICK, EACH].contains(&&*self.effect)
     }
 }
 
@@ -117,14 +122,23 @@ pub struct Row {
 }
 
 impl Row {
-    pub fn has_console(&self) -> bool {
-        self.labels.iter().any(Label::is_console)
+    /// Of a `main` that uses cells.
+    pub fn of_main() -> Row {
+        Row { labels: ["Console", HEAP].map(Label::plain).into(), open: false }
     }
 
-    /// The labels that no nearer one hides, but for `Console`.
+    pub fn has(&self, effect: &str) -> bool {
+        self.labels.iter().any(|label| label.effect == effect)
+    }
+
+    pub fn has_console(&self) -> bool {
+        self.has("Console")
+    }
+
+    /// The labels that no nearer one hides, but for the fixed ones.
     pub fn visible(&self) -> impl Iterator<Item = &Label> {
         let first = |at: usize, label: &Label| self.labels[..at].iter().all(|nearer| nearer.effect != label.effect);
-        self.labels.iter().enumerate().filter(move |(at, l)| first(*at, l) && !l.is_console()).map(|(_, label)| label)
+        self.labels.iter().enumerate().filter(move |(at, l)| first(*at, l) && !l.is_fixed()).map(|(_, label)| label)
     }
 
     pub fn under(&self, handled: &[Label]) -> Row {
@@ -175,6 +189,7 @@ impl Generator {
             13..=15 => Type::Function(part(self), part(self), self.some_prefix(row, 80)),
             16 => Type::Array(part(self)),
             17 => self.random.pick_any(&self.declared).map_or(Type::Int, Type::clone),
+            18 | 19 if row.has(HEAP) => Type::Cell(part(self)),
             _ => Type::Int,
         }
     }

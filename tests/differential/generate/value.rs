@@ -1,6 +1,7 @@
 //! Leaves, and the expressions that build or compute a value of one type.
 
 use super::declared::applied;
+use super::forms::HEAP;
 use super::types::Type;
 use super::{Generator, Scope};
 
@@ -49,8 +50,13 @@ impl Generator {
             Type::Declared(_) if scope.depth == 0 => format!("grow{ty}({roll}, {})", self.leaf(scope, &Type::Int)),
             Type::Declared(_) => {
                 let (ctor, fields) = self.random.pick(&ty.constructors());
+                if ty.is_labelled() && !fields.is_empty() {
+                    let fields: Vec<_> = (0..).map(|at| format!("field{at}")).zip(fields).collect();
+                    return self.labelled(scope, &ctor, &fields);
+                }
                 applied(&ctor, &fields.iter().map(|field| self.expr(scope, field)).collect::<Vec<_>>())
             }
+            Type::Cell(item) if scope.row.has(HEAP) => format!("Some(r.new({}))", self.expr(scope, item)),
             Type::Array(item) if scope.depth == 0 => {
                 format!("array_of({})", self.construct(scope, &Type::List(item.clone())))
             }
