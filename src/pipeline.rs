@@ -1,7 +1,6 @@
 //! The stages from text to native code, for the command line and the library alike.
 
 use crate::source::Source;
-use crate::system;
 use effc_backend as backend;
 use effc_ir::check::{self, Loader};
 use effc_ir::diagnostic::Diagnostics;
@@ -18,7 +17,7 @@ const STACK_SIZES: [usize; 4] = [1 << 30, 256 << 20, 64 << 20, 16 << 20];
 pub fn on_large_stack<T: Send>(work: impl Fn() -> T + Sync) -> io::Result<T> {
     thread::scope(|scope| {
         let [.., smallest] = STACK_SIZES;
-        let size = STACK_SIZES.into_iter().find(|size| system::grants(2 * size)).unwrap_or(smallest);
+        let size = STACK_SIZES.into_iter().find(|size| backend::grants(2 * size)).unwrap_or(smallest);
         let worker = thread::Builder::new().name("effc".to_owned()).stack_size(size).spawn_scoped(scope, &work)?;
         Ok(worker.join().unwrap_or_else(|payload| panic::resume_unwind(payload)))
     })

@@ -1,4 +1,4 @@
-//! The real system: what the operations of `Console`, `Files` and `Clock` do on it, and how much memory it has.
+//! The real system: what the operations of `Console`, `Files` and `Clock` do on it.
 
 use crate::replace::{Content, replace};
 use crate::source::cause;
@@ -9,15 +9,6 @@ use std::time::{Duration, Instant, SystemTime};
 
 /// A line or a file is read whole before the program's own limit on memory can refuse it.
 const MOST_BYTES: usize = 1 << 30;
-
-/// Whether the process could have this much more memory now.
-pub fn grants(bytes: usize) -> bool {
-    let mut room = Vec::<u8>::new();
-    let is_granted = room.try_reserve_exact(bytes).is_ok();
-    // An allocation that nothing uses could be optimised away.
-    std::hint::black_box(room);
-    is_granted
-}
 
 fn check_size(bytes: &[u8]) -> io::Result<()> {
     if bytes.len() >= MOST_BYTES { Err(io::Error::other("it reaches the limit of 1 GiB on one text")) } else { Ok(()) }

@@ -17,6 +17,7 @@ mod tests;
 
 pub use module::Module;
 pub use runtime::bell::Bell;
+pub use runtime::mapping::grants;
 pub use runtime::over_limit;
 pub use runtime::queue::{Cursor, Item, Queue};
 pub use runtime::run::{Event, Exchange, Run};

@@ -6,7 +6,6 @@ use super::options::{Run, Style};
 use super::signature::Signature;
 use super::{Failure, Outcome, load, milliseconds, read};
 use crate::pipeline::Pipeline;
-use crate::system;
 use effc_ir::interpret;
 use effc_ir::typed::{ExprKind, Program};
 use serde_json::json;
@@ -61,7 +60,7 @@ fn interpreter_limits(flags: &Run) -> interpret::Limits {
     const ALLOCATOR_SLACK: usize = 128 << 20;
     const LEAST: usize = 1 << 20;
     let effc_backend::Limits { stack, memory } = flags.limits.native();
-    let is_granted = |&bytes: &usize| system::grants(bytes.saturating_add(bytes / 3 + ALLOCATOR_SLACK));
+    let is_granted = |&bytes: &usize| effc_backend::grants(bytes.saturating_add(bytes / 3 + ALLOCATOR_SLACK));
     let mut sizes = successors(Some(stack.saturating_add(memory)), |&bytes| (bytes > LEAST).then_some(bytes / 8 * 7));
     let both = sizes.find(is_granted).unwrap_or(LEAST.min(stack.saturating_add(memory)));
     interpret::Limits { stack: both / 2, memory: both / 2, ..Default::default() }

@@ -1,5 +1,6 @@
 //! Memory from the operating system, which takes up room only once it is touched.
 
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::ffi::c_int;
 use std::{io, ptr};
 
@@ -70,4 +71,18 @@ fn a_guard_that_the_system_refuses_is_an_error() {
     let mut unaligned = std::mem::ManuallyDrop::new(Mapping { start: whole.start.wrapping_add(1), bytes: 1 << 16 });
     assert!(unaligned.guard(1 << 16).is_err());
     assert!(whole.guard(1 << 16).is_ok());
+}
+
+/// Whether the process could have this much more memory now. It goes round the global allocator, which may keep it.
+pub fn grants(bytes: usize) -> bool {
+    let Ok(layout) = Layout::array::<u8>(bytes.max(1)) else { return false };
+    // SAFETY: the size is not 0, and a block that was given is handed back once, with its layout.
+    unsafe {
+        // An allocation that nothing uses could be optimised away.
+        let block = std::hint::black_box(System.alloc(layout));
+        if !block.is_null() {
+            System.dealloc(block, layout);
+        }
+        !block.is_null()
+    }
 }

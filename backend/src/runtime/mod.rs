@@ -8,7 +8,7 @@ mod heap;
 mod host;
 mod instance;
 pub mod layout;
-mod mapping;
+pub mod mapping;
 mod pages;
 mod pool;
 pub mod queue;
