@@ -35,6 +35,13 @@ impl<K: EntityRef> UnionFind<K> {
         std::iter::successors(Some(key), |&key| self.parent(key)).last().unwrap_or(key)
     }
 
+    pub fn union(&mut self, a: K, b: K) {
+        let (a, b) = (self.find(a), self.find(b));
+        if a != b {
+            self.link(a, b);
+        }
+    }
+
     /// Puts the set of which `root` is the root into the other set of `into`.
     pub fn link(&mut self, root: K, into: K) {
         self.parents[root] = into.index() as u32 + 1;

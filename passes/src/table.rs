@@ -58,7 +58,9 @@ const OPTIMISE: &[Step] = &[
     Run(SIMPLIFY),
     // Loops come later, since they hide a function's first test from its callers.
     Run(EARLY_INLINE),
+    Run(DEFOREST),
     Run(CALL_PATTERNS),
+    Run(SPLIT_CALLS),
     Repeat(tuning::optimise::MAX_ROUNDS, &[TAIL_RECURSION, INLINE, DEAD_ARMS, DEAD_ARGUMENTS]),
 ];
 
@@ -74,12 +76,14 @@ const LOWERING: &[Step] = &[
     Run(SWITCHES),
     Run(IF_CONVERSION),
     Run(SINK_ALLOCATIONS),
-    Run(NEST),
+    Run(LOOP_TO_RECURSION),
     Run(TRMC),
     Run(SIMPLIFY_CFG),
     Run(UNROLL),
     Run(FOLD_CONSTANTS),
     Run(DEAD_WORDS),
+    Run(SINK_UPDATES),
+    Run(MOVE_OUT),
     Run(SPILL_CELLS),
     Run(STACK_ALLOCATION),
     Run(BORROW_LOOPS),
@@ -89,6 +93,7 @@ const LOWERING: &[Step] = &[
     Run(SINK_ARITHMETIC),
     Run(PROMOTE_TAIL_CALLS),
     Run(STACK_CHECKS),
+    Run(MERGE_FUNCTIONS),
 ];
 
 /// Each entry is `CONSTANT = "name", required or optional, the form that it gives, "summary", |unit| work;`. Work that
@@ -129,9 +134,15 @@ passes! {
     EARLY_INLINE = "early-inline", optional, Core,
         "Inline before there are loops",
         |unit| { core::inline::run(&mut unit.fused.core, false, &mut unit.growth) };
+    DEFOREST = "deforest", optional, Core,
+        "Fuse the producer of a list or tree with its one consumer",
+        |unit| { core::deforest::run(&mut unit.fused.core) };
     CALL_PATTERNS = "call-patterns", optional, Core,
         "Copy a function for the constructor that it is called with",
         |unit| { core::call_patterns::run(&mut unit.fused.core) };
+    SPLIT_CALLS = "split-calls", optional, Core,
+        "Test a value before a recursive call, where one case makes that a tail call",
+        |unit| { core::split_calls::run(&mut unit.fused.core) };
     TAIL_RECURSION = "tail-recursion", optional, Core,
         "Make a loop of a function's tail calls of itself",
         |unit| { core::tail_recursion::run(&mut unit.fused.core) } -> bool;
@@ -180,15 +191,21 @@ passes! {
     SINK_ALLOCATIONS = "sink-allocations", optional, Machine,
         "Allocate only on the paths that use the cell",
         |unit| { machine::sink::allocations(&mut unit.machine) };
-    NEST = "nest", optional, Machine,
-        "Turn a loop that only grows a chain of cells into calls",
-        |unit| { machine::nest::run(&mut unit.machine) };
+    LOOP_TO_RECURSION = "loop-to-recursion", optional, Machine,
+        "Turn a loop that only grows a chain of cells into calls, to keep those in frames",
+        |unit| { machine::loop_to_recursion::run(&mut unit.machine) };
     TRMC = "trmc", optional, Machine,
         "Tail recursion modulo cons, and modulo sums and products",
         |unit| { machine::trmc::run(&mut unit.machine) };
     UNROLL = "unroll-recursion", optional, Machine,
         "Copy base cases and small recursive functions into their callers",
         |unit| { machine::unroll::run(&mut unit.machine) };
+    SINK_UPDATES = "sink-updates", optional, Machine,
+        "Update an array or a string after the reads of its old value",
+        |unit| { machine::sink_updates::run(&mut unit.machine) };
+    MOVE_OUT = "move-out", optional, Machine,
+        "Clear a slot that is about to be overwritten, so that its value can change in place",
+        |unit| { machine::move_out::run(&mut unit.machine) };
     SPILL_CELLS = "spill-cells", optional, Machine,
         "Keep cells in an array where too many are live across too many branches",
         |unit| { machine::spill_cells::run(&mut unit.machine) };
@@ -216,6 +233,9 @@ passes! {
     STACK_CHECKS = "stack-checks", required, Machine,
         "Check the stack before calls that can recur",
         |unit| { machine::stack_checks::run(&mut unit.machine) };
+    MERGE_FUNCTIONS = "merge-functions", optional, Machine,
+        "Keep one of the functions that came out equal",
+        |unit| { machine::merge_functions::run(&mut unit.machine) };
 }
 
 fn fuse_consumers(unit: &mut Unit) {

@@ -63,6 +63,20 @@ pub mod inline {
     pub const MAX_ROUNDS: usize = 8;
 }
 
+pub mod deforest {
+    /// The largest producer and consumer that are copied into one function: compile time against allocations.
+    pub const MAX_PRODUCER: usize = 1000;
+    pub const MAX_CONSUMER: usize = 1000;
+    /// The copies may add this much to a program, and its own size.
+    pub const BASE_GROWTH: usize = 3000;
+    /// How many fusions may wait for each other. It ends a series of ever larger ones.
+    pub const MAX_NESTING: usize = 8;
+    /// How often one function is looked at again, and how many nested constructors a consumer is unfolded on.
+    pub const MAX_ROUNDS: usize = 6;
+    /// How many statements and blocks a call may move past: compile time against lists that stay.
+    pub const SEARCH: usize = 1000;
+}
+
 pub mod call_patterns {
     /// What the copies of one function may add up to, and those of the whole program beyond its own size.
     pub const MAX_GROWTH: usize = 500;
@@ -73,6 +87,12 @@ pub mod layout {
     pub const STORED_WORDS: usize = 8;
     /// The same for a value that only registers and frames hold.
     pub const PASSED_WORDS: usize = 24;
+    /// The same for a record that passes through calls and of which a step changes a few fields: a test of the count
+    /// and a store for each step, against words that registers cannot hold.
+    pub const UPDATED_WORDS: usize = 8;
+    /// The most words, with a counted one taken twice, of a rare variant that a stored sum holds in line: an allocation
+    /// for each value of that variant, against padding in all others.
+    pub const NARROW_VARIANT: usize = 2;
     /// A shape with more variants than this is matched by halving, which is quickest on consecutive kinds. With fewer,
     /// a variant without fields is tested for by its address, with no load.
     pub const FEW_VARIANTS: usize = 3;
@@ -88,6 +108,23 @@ pub mod if_conversion {
     /// may be mispredicted.
     pub const SPARE_STEPS: usize = 2;
     pub const SELECTS: usize = 2;
+}
+
+pub mod sink {
+    /// How far up the dominators to look for a place above all uses. It keeps the search linear.
+    pub const MOST_LEVELS: usize = 64;
+}
+
+pub mod move_out {
+    /// How many steps and states may stand between the clearing of a slot and its write: compile time against copies.
+    pub const SEARCH: usize = 1000;
+    /// How many of the latest reads of a slot are looked at for each write.
+    pub const READS: usize = 32;
+}
+
+pub mod merge_functions {
+    /// Rounds of refinement, each over the whole program. If more are needed, nothing is merged.
+    pub const MAX_ROUNDS: usize = 32;
 }
 
 pub mod unroll {

@@ -25,6 +25,7 @@ fn main() -> ExitCode {
         Trial::test("large_programs_agree", || all_modes_agree(Size::Large, 0..30)),
         Trial::test("data_programs_agree", || all_modes_agree(Size::Data, 0..100)),
         Trial::test("scopes_programs_agree", || all_modes_agree(Size::Scopes, 0..100)),
+        Trial::test("chains_programs_agree", || all_modes_agree(Size::Chains, 0..60)),
         Trial::test("versions_programs_agree", || all_modes_agree(Size::Versions, 0..30)),
         Trial::test("programs_use_every_feature", programs_use_every_feature),
         Trial::test("failures_shrink", failures_shrink),

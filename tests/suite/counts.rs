@@ -6,6 +6,7 @@ use crate::expectation::words;
 
 trials![
     code_is_linear_where_many_cells_are_live,
+    a_search_keeps_nothing_for_a_branch_that_failed,
     fused_loops_allocate_nothing,
     a_scope_builds_only_what_is_observed,
     unfused_allocations_are_linear,
@@ -79,6 +80,23 @@ fn memory_does_not_grow_with_repetitions() -> Outcome {
         }
     }
     Ok(())
+}
+
+/// With the standard handler, and with a user's own that has its own type and tests the first result late.
+fn a_search_keeps_nothing_for_a_branch_that_failed() -> Outcome {
+    let program = "import std.choice
+        type Found = Nothing | One(Int) | Both(Found, Found)
+        handler all_found() for Choice {
+          base Int => Found {
+            return(v) => One(v),
+            fail() => Nothing,
+            choose(k) => { let left = k(true); let right = k(false); match left { Nothing => right, _ => Both(left, right) } },
+          }
+        }
+        fn search(limit: Int) -> Int ! <Choice> { let n = pick_range(0, limit); guard(n == limit - 7); n }
+        fn main(n: Int) -> (List[Int], Found) { (handle search(n) with solutions(), handle search(n) with all_found()) }";
+    let output = Folder::with(&[("a.eir", program)])?.effc("run --stack-limit 1M --memory-limit 1M a.eir 1000007")?;
+    output.prints("([1000000], Both(One(1000000), Nothing))\n").map(drop)
 }
 
 /// Each item may throw, and that way out must free all the items before it.

@@ -8,7 +8,7 @@ impl Function {
     pub fn new(name: Text) -> Function {
         let mut blocks = PrimaryMap::new();
         blocks.push(Block::default());
-        Function { name, vars: PrimaryMap::new(), blocks, host_op: None }
+        Function { name, vars: PrimaryMap::new(), blocks, host_op: None, is_bounded: false }
     }
 
     pub fn fresh(&mut self) -> Var {

@@ -100,6 +100,8 @@ pub struct Function {
     pub blocks: PrimaryMap<BlockId, Block>,
     /// Set if this function asks the host to perform an operation. It is never inlined, and keeps its parameters.
     pub host_op: Option<OpId>,
+    /// Whether its recursion is known to end, so that it may become a loop that takes no space.
+    pub is_bounded: bool,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -88,6 +88,8 @@ pub struct Function {
     /// [`StateId::ENTRY`] takes the function's parameters, and nothing jumps to it.
     pub states: PrimaryMap<StateId, State>,
     pub results: Vec<Class>,
+    /// As for [`core::Function`](crate::core::Function).
+    pub is_bounded: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -120,7 +122,7 @@ pub enum Operand {
 }
 
 /// An operation *takes* an argument if it uses up one of its references. It only reads the others.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
     /// A `Bool` is an `Int` of 0 or 1, and a `Unit` is nothing. `Concat` takes its first argument.
     Prim(Prim),
@@ -191,11 +193,11 @@ pub enum End {
 }
 
 /// A set of a record's first words.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Kept(u32);
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Kept(u64);
 
 impl Kept {
-    pub const MOST: u32 = u32::BITS;
+    pub const MOST: u32 = u64::BITS;
 
     pub fn with(self, word: u32) -> Kept {
         Kept(self.0 | 1 << word)
@@ -307,7 +309,13 @@ impl Program {
 impl Function {
     /// A function with no parameters, whose only state is unreachable.
     pub fn new(name: Name, results: Vec<Class>) -> Function {
-        Function { name, vars: PrimaryMap::new(), states: [State::default()].into_iter().collect(), results }
+        Function {
+            name,
+            vars: PrimaryMap::new(),
+            states: [State::default()].into_iter().collect(),
+            results,
+            is_bounded: false,
+        }
     }
 
     pub fn params(&self) -> &[Var] {

@@ -66,6 +66,11 @@ impl Op {
         }
     }
 
+    /// Whether it changes its first argument in place, or else copies it.
+    pub fn is_update(&self) -> bool {
+        matches!(self, Op::SetItem(_) | Op::Push(_) | Op::Pop(_) | Op::Prim(Prim::Concat))
+    }
+
     /// Whether it is an instruction or two that may run on any operands.
     pub fn is_cheap(&self) -> bool {
         use Prim::*;

@@ -26,6 +26,6 @@ pub fn find_hot(program: &Program) -> SecondaryMap<FuncId, bool> {
 }
 
 /// The simplifier numbers a loop's head before the blocks that jump back to it.
-fn has_loop(function: &Function) -> bool {
+pub fn has_loop(function: &Function) -> bool {
     function.blocks.iter().any(|(id, block)| matches!(block.end, End::Jump(target, _) if target <= id))
 }

@@ -46,6 +46,10 @@ impl Escapes {
         Escapes { nodes, facts }
     }
 
+    pub fn is_changed(&self, func: FuncId, cell: Var) -> bool {
+        self.facts.holds((CHANGED, self.nodes.var(func, cell)))
+    }
+
     pub fn fits_frame(&self, func: FuncId, cell: Var) -> bool {
         !self.facts.holds((ON_HEAP, self.nodes.var(func, cell)))
     }

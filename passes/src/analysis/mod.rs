@@ -10,3 +10,4 @@ pub mod lenders;
 pub mod liveness;
 pub mod ownership;
 pub mod shapes;
+pub mod totality;

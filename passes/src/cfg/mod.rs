@@ -7,7 +7,7 @@ mod sink;
 mod tidy;
 
 pub use copy::Renaming;
-pub use sink::sink;
+pub use sink::{Reach, sink};
 pub use tidy::{remove_constant_params, remove_unreachable, tidy};
 
 use effc_ir::core::Prim;

@@ -86,6 +86,7 @@ fn specialised(function: &Function, index: usize, ctor: Ctor, arity: usize) -> F
     args.extend(builder.params(function.params().len() - index - 1));
     let body = append_blocks(&mut builder.function, function, None);
     let mut copy = builder.finish(End::Jump(body, args));
+    copy.is_bounded = function.is_bounded;
     simplify(&mut copy);
     copy
 }

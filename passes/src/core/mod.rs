@@ -3,7 +3,9 @@
 pub mod call_patterns;
 pub mod dead_arguments;
 pub mod dead_arms;
+pub mod deforest;
 pub mod expand;
 pub mod inline;
 pub mod shapes;
+pub mod split_calls;
 pub mod tail_recursion;

@@ -11,7 +11,7 @@
 use crate::analysis::lenders::Lenders;
 use crate::analysis::liveness::Liveness;
 use crate::analysis::ownership::{self, Ownership};
-use crate::cfg::sink;
+use crate::cfg::{Reach, sink};
 use crate::parallel;
 use crate::tuning::reference_counts::INLINE_DROPS;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
@@ -53,7 +53,7 @@ pub fn run(program: &mut Program) {
         count_references(func, function, &liveness[func], &ownership, &program.kinds, &program.statics);
         // A cell that the caller keeps alive can be read at any time, and one register for it serves all its fields.
         let is_lent = |step: &Step| step.args[0].as_var().is_none_or(|cell| !ownership.is_counted(func, cell));
-        sink(function, true, |step| matches!(step.op, Op::Load(..)) && is_lent(step));
+        sink(function, Reach::FirstUse, |step| matches!(step.op, Op::Load(..)) && is_lent(step));
     });
 }
 

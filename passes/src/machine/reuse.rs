@@ -5,7 +5,7 @@
 //! release r; …; new K(a)   ==>   c = release r; …; renew K(c, a)
 //! ```
 
-use crate::cfg::sink;
+use crate::cfg::{Reach, sink};
 use crate::parallel;
 use crate::tuning::reuse::{ATTEMPTS, SEARCH};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
@@ -57,7 +57,7 @@ fn reuse_cells(function: &mut Function, kinds: &PrimaryMap<Kind, KindInfo>) {
         }
     }
     // The words that stay in place need not be loaded.
-    sink(function, true, |_| false);
+    sink(function, Reach::FirstUse, |_| false);
 }
 
 /// Steps that fit, of which each path from a site passes exactly one or ends the run.

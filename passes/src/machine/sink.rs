@@ -4,12 +4,14 @@
 //! c = new K(a); if t { f(c) } else { g() }   ==>   if t { c = new K(a); f(c) } else { g() }
 //! ```
 
-use crate::cfg::sink;
+use crate::cfg::{Reach, sink};
 use crate::parallel;
 use effc_ir::machine::{Op, Program, Step};
 
 pub fn allocations(program: &mut Program) {
-    parallel::each(&mut program.functions, |_, function| sink(function, false, |step| matches!(step.op, Op::New(_))));
+    parallel::each(&mut program.functions, |_, function| {
+        sink(function, Reach::OtherState, |step| matches!(step.op, Op::New(_)))
+    });
 }
 
 /// Made late, the result of a step on one variable can take that variable's register.
@@ -17,5 +19,5 @@ pub fn arithmetic(program: &mut Program) {
     let is_unary = |step: &Step| {
         step.op.is_cheap() && step.op != Op::Same && step.args.iter().filter_map(|it| it.as_var()).count() <= 1
     };
-    parallel::each(&mut program.functions, |_, function| sink(function, true, is_unary));
+    parallel::each(&mut program.functions, |_, function| sink(function, Reach::FirstUse, is_unary));
 }

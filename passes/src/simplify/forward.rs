@@ -88,7 +88,7 @@ impl<'a> Forward<'a> {
                 }
             }
         }
-        let mut new = Function { host_op: old.host_op, ..Function::new(old.name) };
+        let mut new = Function { host_op: old.host_op, is_bounded: old.is_bounded, ..Function::new(old.name) };
         new.vars.reserve(old.vars.len());
         new.blocks.reserve(order.len());
         Forward {

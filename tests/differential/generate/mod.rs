@@ -4,6 +4,7 @@
 //! Every expression is closed by its own brackets, so that the shrinker can move it anywhere.
 
 mod carrier;
+mod chains;
 mod clause;
 mod convert;
 mod declared;
@@ -44,6 +45,8 @@ pub enum Size {
     Scopes,
     /// Old versions of arrays and strings are kept and read, and lists pass from producers to consumers.
     Versions,
+    /// Chains of producers and consumers, updates of slots, and wide values.
+    Chains,
 }
 
 impl Size {
@@ -54,6 +57,7 @@ impl Size {
             Size::Data => "data",
             Size::Scopes => "scopes",
             Size::Versions => "versions",
+            Size::Chains => "chains",
         }
     }
 
@@ -146,7 +150,7 @@ impl Generator {
             let height = self.random.weighted(match self.size {
                 Size::Small => &HEIGHTS[..3],
                 Size::Large => &HEIGHTS,
-                Size::Data | Size::Versions => &LOW_HEIGHTS,
+                Size::Data | Size::Versions | Size::Chains => &LOW_HEIGHTS,
                 Size::Scopes => &HEIGHTS[1..4],
             });
             let (handled, ty) = self.pipeline(&scope, height);
@@ -166,6 +170,9 @@ pub fn program(size: Size, seed: u64) -> String {
     let mut random = Random(seed);
     if size == Size::Versions {
         return versions::program(random);
+    }
+    if size == Size::Chains {
+        return chains::program(random);
     }
     let mut generator = Generator {
         size,

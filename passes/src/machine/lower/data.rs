@@ -1,7 +1,7 @@
 //! Building constructors and taking them apart.
 
 use super::Translator;
-use super::layout::{self, Layout};
+use super::layout::{self, Layout, VariantLayout};
 use effc_ir::core::{Atom, BlockId, Ctor, ShapeId, Text};
 use effc_ir::machine::{Class, End, Kind, Op, Operand, Operands, State, VarInfo, Vars};
 use smallvec::smallvec;
@@ -29,20 +29,25 @@ impl Translator<'_, '_> {
         let layout = &self.module.layouts[shape];
         let variant = &layout.variants[index];
         let words = self.atoms(fields, layout::variants(self.module.shapes, shape)[index].fields.iter().copied());
-        if !layout.is_boxed {
-            let mut slots: Operands = layout.classes.iter().map(|class| class.filler()).collect();
-            if layout.variants.len() > 1 {
-                slots[0] = Operand::Int(index as i64);
-            }
-            return scatter(words, &variant.places, slots);
+        if layout.is_boxed {
+            return smallvec![self.cell(variant, words, name)];
         }
+        let words = if variant.cell_at.is_some() { smallvec![self.cell(variant, words, name)] } else { words };
+        let mut slots: Operands = layout.classes.iter().map(|class| class.filler()).collect();
+        if layout.variants.len() > 1 {
+            slots[0] = Operand::Int(index as i64);
+        }
+        scatter(words, variant.words(), slots)
+    }
+
+    fn cell(&mut self, variant: &VariantLayout, words: Operands, name: Text) -> Operand {
         let words = scatter(words.clone(), &variant.places, words);
         if words.iter().all(|word| word.as_var().is_none()) {
-            return smallvec![self.module.constant(variant.kind, words)];
+            return self.module.constant(variant.kind, words);
         }
         let cell = self.function.vars.push(VarInfo { name: self.module.name(name), class: Class::Cell });
         self.emit(smallvec![cell], Op::New(variant.kind), words);
-        smallvec![cell.into()]
+        cell.into()
     }
 
     pub(super) fn select(&mut self, value: Atom, cases: &[(Ctor, BlockId)], default: Option<BlockId>) {
@@ -93,20 +98,21 @@ impl Translator<'_, '_> {
         let (layouts, params) = (self.module.layouts, &self.source.blocks[arm.block].params);
         let layout = &layouts[shape];
         let variant = &layout.variants[arm.variants[0]];
-        if layout.is_boxed {
+        for (place, &word) in (0..).zip(words).filter(|_| !layout.is_boxed) {
+            let is_used = |&index: &usize| layout.variants[index].words().contains(&place);
+            if layout.classes[place as usize] == Class::Cell && !arm.variants.iter().any(is_used) {
+                self.emit(Vars::new(), Op::Is(Kind::NIL), smallvec![word]);
+            }
+        }
+        if let Some(at) = variant.cell_at.or(layout.is_boxed.then_some(0)) {
+            let cell = words[at as usize];
             if arm.variants.len() == 1 {
-                self.emit(Vars::new(), Op::Is(variant.kind), words.into());
+                self.emit(Vars::new(), Op::Is(variant.kind), smallvec![cell]);
             }
             for (field, &place) in self.declare(params).into_iter().zip(&variant.places) {
-                self.emit(smallvec![field], Op::Load(variant.kind, place), words.into());
+                self.emit(smallvec![field], Op::Load(variant.kind, place), smallvec![cell]);
             }
         } else {
-            for (place, &word) in (0..).zip(words) {
-                let is_used = |&index: &usize| layout.variants[index].places.contains(&place);
-                if layout.classes[place as usize] == Class::Cell && !arm.variants.iter().any(is_used) {
-                    self.emit(Vars::new(), Op::Is(Kind::NIL), smallvec![word]);
-                }
-            }
             let mut fields = variant.places.iter().map(|&place| words[place as usize]);
             for &param in params {
                 self.words[param] = fields.by_ref().take(layouts[self.signature.vars[param]].classes.len()).collect();

@@ -1,6 +1,6 @@
 //! How the values of each shape are held: as words in registers, or as a cell.
 
-use crate::tuning::layout::{FEW_VARIANTS, PASSED_WORDS, STORED_WORDS};
+use crate::tuning::layout::{FEW_VARIANTS, NARROW_VARIANT, PASSED_WORDS, STORED_WORDS, UPDATED_WORDS};
 use cranelift_entity::{EntityRef, SecondaryMap};
 use effc_ir::core::{self, Shape, ShapeId, Shapes, Variant};
 use effc_ir::graph;
@@ -25,6 +25,15 @@ pub struct VariantLayout {
     /// Where each word of the fields goes: in the cell, or among the value's own words.
     pub places: SmallVec<[u32; 4]>,
     pub kind: Kind,
+    /// For a wide variant of an unboxed value: the word that holds the cell with its fields.
+    pub cell_at: Option<u32>,
+}
+
+impl VariantLayout {
+    /// The words of an unboxed value that the variant uses.
+    pub fn words(&self) -> &[u32] {
+        if self.cell_at.is_some() { self.cell_at.as_slice() } else { &self.places }
+    }
 }
 
 pub type Layouts = SecondaryMap<ShapeId, Layout>;
@@ -32,6 +41,7 @@ pub type Layouts = SecondaryMap<ShapeId, Layout>;
 struct Planner<'a> {
     shapes: &'a Shapes,
     is_stored: SecondaryMap<ShapeId, bool>,
+    is_updated: SecondaryMap<ShapeId, bool>,
     is_planned: SecondaryMap<ShapeId, bool>,
     layouts: Layouts,
 }
@@ -40,7 +50,7 @@ pub fn variants(shapes: &Shapes, shape: ShapeId) -> &[Variant] {
     if let Shape::Data(variants) = &shapes.shapes[shape] { variants } else { &[] }
 }
 
-fn fields(shapes: &Shapes, shape: ShapeId) -> impl Iterator<Item = ShapeId> {
+pub fn fields(shapes: &Shapes, shape: ShapeId) -> impl Iterator<Item = ShapeId> {
     variants(shapes, shape).iter().flat_map(|variant| variant.fields.iter().copied())
 }
 
@@ -51,7 +61,8 @@ fn parts(shapes: &Shapes, shape: ShapeId) -> SmallVec<[ShapeId; 4]> {
 /// Adds the kinds of cells to `program`.
 pub fn lay_out(source: &core::Program, shapes: &Shapes, program: &mut Program) -> Layouts {
     let (is_stored, is_planned) = Default::default();
-    let mut planner = Planner { shapes, is_stored, is_planned, layouts: Layouts::new() };
+    let is_updated = super::wide::updated_across_calls(source, shapes);
+    let mut planner = Planner { shapes, is_stored, is_updated, is_planned, layouts: Layouts::new() };
     planner.break_cycles(source);
     planner.find_stored();
     shapes.shapes.keys().for_each(|shape| planner.plan(shape));
@@ -142,7 +153,12 @@ impl Planner<'_> {
 
     /// The variants share words of one class, so that a word is counted always or never.
     fn unbox(&mut self, shape: ShapeId, variants: &[Variant]) -> Classes {
-        let words: Vec<_> = variants.iter().map(|variant| self.words(&variant.fields)).collect();
+        let mut words: Vec<_> = variants.iter().map(|variant| self.words(&variant.fields)).collect();
+        // A few wide variants would make every value slow to copy, to count and to store. They get a cell each.
+        let is_wide = |words: &Classes| words.len() + census(words)[0] as usize > NARROW_VARIANT;
+        let has_few_wide = self.is_stored[shape] && 2 * words.iter().filter(|it| is_wide(it)).count() < words.len();
+        let has_cell: Vec<bool> = words.iter().map(|words| has_few_wide && is_wide(words)).collect();
+        words.iter_mut().zip(&has_cell).filter(|it| *it.1).for_each(|(words, _)| *words = smallvec![Class::Cell]);
         let most = words.iter().map(|words| census(words)).fold([0; 3], |a, b| [0, 1, 2].map(|at| a[at].max(b[at])));
         let mut classes: Classes = (variants.len() > 1).then_some(Class::Int).into_iter().collect();
         let starts = [0, 1, 2].map(|at| {
@@ -150,12 +166,17 @@ impl Planner<'_> {
             classes.extend((0..most[at]).map(|_| CLASSES[at]));
             start
         });
-        if classes.len() > if self.is_stored[shape] { STORED_WORDS } else { PASSED_WORDS } {
+        let most_words = if self.is_stored[shape] { STORED_WORDS } else { PASSED_WORDS };
+        if classes.len() > if self.is_updated[shape] { most_words.min(UPDATED_WORDS) } else { most_words } {
             self.layouts[shape].is_boxed = true;
             return smallvec![Class::Cell];
         }
-        let variant = |words: &Classes| VariantLayout { places: place(words, starts), kind: Kind::NIL };
-        self.layouts[shape].variants = words.iter().map(variant).collect();
+        let variant = |(words, has_cell): (&Classes, bool)| VariantLayout {
+            places: place(words, starts),
+            kind: Kind::NIL,
+            cell_at: has_cell.then_some(starts[0]),
+        };
+        self.layouts[shape].variants = words.iter().zip(has_cell).map(variant).collect();
         classes
     }
 
@@ -164,7 +185,7 @@ impl Planner<'_> {
             let [cells, ints, _] = census(words);
             let name = program.names.push(name.into());
             let kind = program.kinds.push(KindInfo { name, form, words: words.len() as u32, cells, holds_itself });
-            VariantLayout { places: place(words, [0, cells, cells + ints]), kind }
+            VariantLayout { places: place(words, [0, cells, cells + ints]), kind, cell_at: None }
         };
         match &self.shapes.shapes[shape] {
             Shape::Array(item) => {
@@ -179,13 +200,25 @@ impl Planner<'_> {
                 for variant in variants {
                     let words = self.words(&variant.fields);
                     let layout = if words.is_empty() && std::mem::take(&mut may_be_nil) {
-                        VariantLayout { places: SmallVec::new(), kind: Kind::NIL }
+                        VariantLayout { places: SmallVec::new(), kind: Kind::NIL, cell_at: None }
                     } else {
                         let name = source.text(source.ctors[variant.ctor].name);
                         let form = if words.is_empty() { Form::Bare } else { Form::Record };
                         add(if name.is_empty() { "Tuple" } else { name }, form, &words)
                     };
                     self.layouts[shape].variants.push(layout);
+                }
+            }
+            Shape::Data(variants) => {
+                for (index, variant) in variants.iter().enumerate() {
+                    if let cell_at @ Some(_) = self.layouts[shape].variants[index].cell_at {
+                        let cell = add(
+                            source.text(source.ctors[variant.ctor].name),
+                            Form::Record,
+                            &self.words(&variant.fields),
+                        );
+                        self.layouts[shape].variants[index] = VariantLayout { cell_at, ..cell };
+                    }
                 }
             }
             _ => {}

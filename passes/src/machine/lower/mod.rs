@@ -8,6 +8,7 @@
 mod data;
 mod layout;
 mod prim;
+mod wide;
 
 use crate::cfg;
 use cranelift_entity::SecondaryMap;
@@ -74,7 +75,8 @@ impl Module<'_> {
 
     fn function(&mut self, func: FuncId) -> Function {
         let (source, signature) = (&self.source.functions[func], &self.shapes.functions[func]);
-        let function = Function::new(self.name(source.name), self.layouts[signature.result].classes.to_vec());
+        let results = self.layouts[signature.result].classes.to_vec();
+        let function = Function { is_bounded: source.is_bounded, ..Function::new(self.name(source.name), results) };
         let mut translator = Translator {
             module: self,
             source,

@@ -22,7 +22,7 @@ pub fn run(program: &mut Program) {
 fn loop_wrapped_calls(func: FuncId, function: &mut Function) {
     let Some(sites) = find_sites(func, function) else { return };
     let wrapping @ Wrapping { result, wrapper, .. } = sites[0].wrapping;
-    if wrapper != Wrapper::Cell && may_be_endless(func, function, &sites) {
+    if wrapper != Wrapper::Cell && !function.is_bounded && may_be_endless(func, function, &sites) {
         return;
     }
     let head = open_loop(function);

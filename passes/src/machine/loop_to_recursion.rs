@@ -1,11 +1,16 @@
-//! Lets a recursion over a tree keep its environment in its frames.
+//! Stack allocation of a chain that a loop only grows: the path of a search, or the environment of a walk over a tree.
 //!
-//! A turn of a loop that adds a cell to a chain, which no turn ever shortens, takes space as it is. As a call it takes
-//! that space in the frame instead, where the chain needs no allocation and no counts.
+//! A turn that adds cells to a chain, which no turn ever shortens, takes space as it is. As a call it takes that space in
+//! the frame instead, where the chain needs no allocation and no counts. The turn stays a jump if the cells would escape.
+//!
+//! ```text
+//! c = K(x, env); jump head(c)   ==>   c = K(x, env); r = f(c); return r
+//! ```
 
 use crate::analysis::escape::Escapes;
 use crate::cfg;
 use effc_ir::machine::{End, FuncId, Function, Op, Operand, Operands, Program, StateId, Step, Var, Vars};
+use rustc_hash::FxHashSet;
 
 /// A jump to the head of a function's outermost loop, and the arguments of a call that does the same.
 struct Turn {
@@ -14,7 +19,6 @@ struct Turn {
     args: Operands,
 }
 
-/// c = K(x, env); jump head(c)   ==>   c = K(x, env); r = f(c); return r,   if that puts c on the stack
 pub fn run(program: &mut Program) {
     let mut tried = Vec::new();
     for (func, function) in &mut program.functions {
@@ -26,13 +30,14 @@ pub fn run(program: &mut Program) {
         }
     }
     if !tried.is_empty() {
-        let escapes = Escapes::new(program);
+        let (escapes, mut funcs) = (Escapes::new(program), tried.iter().map(|it| it.0).collect::<Vec<_>>());
         for (func, state, _, jump) in tried.into_iter().filter(|it| !escapes.fits_frame(it.0, it.2)) {
             let state = &mut program.functions[func].states[state];
             state.steps.pop();
             state.end = jump;
         }
-        program.functions.values_mut().for_each(cfg::tidy);
+        funcs.dedup();
+        funcs.into_iter().for_each(|func| cfg::tidy(&mut program.functions[func]));
     }
 }
 
@@ -51,8 +56,12 @@ fn growing_turns(func: FuncId, function: &Function) -> Option<Vec<Turn>> {
         jumps.map(|(id, state)| (id, state.end.args()))
     };
     let growing = |(at, &param): (usize, &Var)| {
-        let extends = |step: &&Step| matches!(step.op, Op::New(_)) && step.args.contains(&param.into());
-        let longer: Vars = function.steps().filter(extends).map(|step| step.results[0]).collect();
+        let mut longer = FxHashSet::from_iter([param]);
+        for step in function.steps().filter(|step| matches!(step.op, Op::New(_))) {
+            if step.args.iter().any(|arg| arg.as_var().is_some_and(|var| longer.contains(&var))) {
+                longer.insert(step.results[0]);
+            }
+        }
         let changes = turns().filter(|turn| turn.1[at] != param.into()).map(|(state, next)| {
             let passed = |&own: &Var| first.iter().position(|&it| it == own.into()).map_or(own.into(), |at| next[at]);
             let cell = next[at].as_var().filter(|cell| longer.contains(cell))?;
