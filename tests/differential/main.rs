@@ -5,6 +5,7 @@ mod campaign;
 mod compare;
 mod generate;
 mod marked;
+mod pruning;
 mod shrink;
 mod worker;
 
@@ -27,17 +28,21 @@ fn main() -> ExitCode {
         Trial::test("scopes_programs_agree", || all_modes_agree(Size::Scopes, 0..100)),
         Trial::test("chains_programs_agree", || all_modes_agree(Size::Chains, 0..60)),
         Trial::test("versions_programs_agree", || all_modes_agree(Size::Versions, 0..30)),
+        Trial::test("observed_programs_agree", || all_modes_agree(Size::Observed, 0..40)),
+        Trial::test("only_pure_branches_are_left_out", || pruning::only_pure_branches_are_left_out(seeds(0..300)?)),
         Trial::test("programs_use_every_feature", programs_use_every_feature),
         Trial::test("failures_shrink", failures_shrink),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }
 
+fn seeds(quick: Range<u64>) -> Result<Range<u64>, Failed> {
+    let Ok(range) = env::var("EFFC_SEEDS") else { return Ok(quick) };
+    Ok(parse_range(&range).ok_or("EFFC_SEEDS must be a range such as 0..1000")?)
+}
+
 fn all_modes_agree(size: Size, quick_seeds: Range<u64>) -> Result<(), Failed> {
-    let seeds = match env::var("EFFC_SEEDS") {
-        Ok(range) => parse_range(&range).ok_or("EFFC_SEEDS must be a range such as 0..1000")?,
-        Err(_) => quick_seeds.clone(),
-    };
+    let seeds = seeds(quick_seeds.clone())?;
     let shrunk_per_kind =
         env::var("EFFC_SHRINK").map_or(Ok(1), |n| n.parse()).or(Err("EFFC_SHRINK must be a number"))?;
     let tally = campaign::run(size, seeds.clone(), shrunk_per_kind);

@@ -14,6 +14,7 @@ mod forms;
 mod function;
 mod handle;
 mod handler;
+mod observed;
 mod random;
 mod scopes;
 mod traversal;
@@ -22,6 +23,7 @@ mod value;
 mod versions;
 
 use crate::marked::optional;
+pub use observed::FOREVER;
 pub use random::Random;
 use std::fmt::Display;
 use types::{Label, Row, Type};
@@ -47,6 +49,8 @@ pub enum Size {
     Versions,
     /// Chains of producers and consumers, updates of slots, and wide values.
     Chains,
+    /// Scoped clauses look at a part of what their scopes give.
+    Observed,
 }
 
 impl Size {
@@ -56,6 +60,7 @@ impl Size {
             Size::Large => "large",
             Size::Data => "data",
             Size::Scopes => "scopes",
+            Size::Observed => "observed",
             Size::Versions => "versions",
             Size::Chains => "chains",
         }
@@ -150,7 +155,7 @@ impl Generator {
             let height = self.random.weighted(match self.size {
                 Size::Small => &HEIGHTS[..3],
                 Size::Large => &HEIGHTS,
-                Size::Data | Size::Versions | Size::Chains => &LOW_HEIGHTS,
+                Size::Data | Size::Versions | Size::Chains | Size::Observed => &LOW_HEIGHTS,
                 Size::Scopes => &HEIGHTS[1..4],
             });
             let (handled, ty) = self.pipeline(&scope, height);
@@ -168,11 +173,11 @@ impl Generator {
 /// The program that a seed names, as marked text.
 pub fn program(size: Size, seed: u64) -> String {
     let mut random = Random(seed);
-    if size == Size::Versions {
-        return versions::program(random);
-    }
-    if size == Size::Chains {
-        return chains::program(random);
+    match size {
+        Size::Versions => return versions::program(random),
+        Size::Chains => return chains::program(random),
+        Size::Observed => return observed::program(random),
+        _ => {}
     }
     let mut generator = Generator {
         size,
