@@ -23,6 +23,8 @@ pub struct Data {
 /// Offsets from the context.
 pub struct Places {
     pub statics: PrimaryMap<StaticId, i32>,
+    /// The first string of one ASCII character, if the program makes any.
+    pub characters: i32,
     /// Where the arguments and results go that registers cannot hold.
     pub overflow: i32,
 }
@@ -30,11 +32,12 @@ pub struct Places {
 impl Data {
     pub fn new(program: &Program) -> Result<(Data, Places), Error> {
         let mut data = Data { kinds: program.kinds.len() as u64, ..Data::default() };
-        let (mut is_mutable, mut shows_strings) = (SecondaryMap::new(), false);
+        let (mut is_mutable, mut shows_strings, mut makes_characters) = (SecondaryMap::new(), false, false);
         for step in program.functions.values().flat_map(|function| function.steps()) {
             match step.op {
                 Op::NewRef(kind) => is_mutable[kind] = true,
                 Op::Prim(Prim::ShowStr) => shows_strings = true,
+                Op::Prim(Prim::StrFromCode) => makes_characters = true,
                 _ => {}
             }
         }
@@ -55,11 +58,18 @@ impl Data {
                 Static::Cell(_, words) => words.iter().for_each(|&word| data.add_word(word, &statics)),
             }
         }
+        let characters = data.end()? + 8;
+        for character in (0..128).filter(|_| makes_characters).map(char::from) {
+            data.words.extend([0, layout::header(Kind::STR, 1)]);
+            data.add_text(character.encode_utf8(&mut [0]));
+        }
+        // A copy may read past the last string.
+        data.words.extend([0; 2]);
         let overflow = data.end()?;
         let widths = program.functions.values().map(|function| function.params().len().max(function.results.len()));
         data.words.extend((0..widths.max().unwrap_or(0)).map(|_| 0));
         data.end()?;
-        Ok((data, Places { statics, overflow }))
+        Ok((data, Places { statics, characters, overflow }))
     }
 
     fn end(&self) -> Result<i32, Error> {

@@ -74,6 +74,7 @@ const LOWERING: &[Step] = &[
     Run(FOLD_CONSTANTS),
     Run(LATE_TAIL_RECURSION),
     Run(SWITCHES),
+    Run(BOUNDS_CHECKS),
     Run(IF_CONVERSION),
     Run(SINK_ALLOCATIONS),
     Run(LOOP_TO_RECURSION),
@@ -185,6 +186,9 @@ passes! {
     SWITCHES = "switches", optional, Machine,
         "Turn a chain of comparisons with constants into one switch",
         |unit| { machine::switches::run(&mut unit.machine) };
+    BOUNDS_CHECKS = "bounds-checks", optional, Machine,
+        "Test an index once, for both of its bounds",
+        |unit| { machine::bounds_checks::run(&mut unit.machine) };
     IF_CONVERSION = "if-conversion", optional, Machine,
         "Turn a short branch into selects",
         |unit| { machine::if_conversion::run(&mut unit.machine) };

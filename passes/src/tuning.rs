@@ -96,6 +96,8 @@ pub mod layout {
     /// A shape with more variants than this is matched by halving, which is quickest on consecutive kinds. With fewer,
     /// a variant without fields is tested for by its address, with no load.
     pub const FEW_VARIANTS: usize = 3;
+    /// The longest literal that is shown when compiling: a constant for each use against a call.
+    pub const SHOWN_LITERAL: usize = 64;
 }
 
 pub mod switches {

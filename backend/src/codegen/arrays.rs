@@ -6,7 +6,7 @@ use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use effc_ir::machine::Kind;
+use effc_ir::machine::{Kept, Kind};
 
 impl Emitter<'_> {
     fn slot(&mut self, kind: Kind, storage: Value, index: Value) -> Value {
@@ -56,14 +56,17 @@ impl Emitter<'_> {
         (params[0], self.slot(kind, params[1], index))
     }
 
-    fn write_item(&mut self, slot: Value, words: &[Value]) {
-        (0..).zip(words).for_each(|(index, &word)| self.store(word, slot, 8 * index));
+    fn write_item(&mut self, slot: Value, words: &[Value], kept: Kept) {
+        (0..)
+            .zip(words)
+            .filter(|it| !kept.contains(it.0 as u32))
+            .for_each(|(index, &word)| self.store(word, slot, 8 * index));
     }
 
-    pub fn set_item(&mut self, kind: Kind, array: Value, index: Value, words: &[Value]) -> Value {
+    pub fn set_item(&mut self, kind: Kind, array: Value, index: Value, words: &[Value], kept: Kept) -> Value {
         let (array, slot) = self.own_slot(kind, array, index, false);
         self.drop_words(kind, slot, 0, &[]);
-        self.write_item(slot, words);
+        self.write_item(slot, words, kept);
         array
     }
 
@@ -71,7 +74,7 @@ impl Emitter<'_> {
         let index = self.load(I64, array, LENGTH);
         let ((array, slot), length) = (self.own_slot(kind, array, index, true), self.add(index, 1));
         self.store(length, array, LENGTH);
-        self.write_item(slot, words);
+        self.write_item(slot, words, Kept::default());
         array
     }
 

@@ -4,6 +4,7 @@ use super::emitter::{Emitter, Values, signature};
 use super::flow::Flow;
 use super::heat::StateHeat;
 use super::spills;
+use super::unchanged::unchanged_words;
 use crate::runtime::layout::{self, KIND, PILE_GAP, PILE_LIMIT};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -29,6 +30,7 @@ pub struct Body<'a> {
     pub flow: Flow,
     values: SecondaryMap<Var, Option<Value>>,
     spills: SecondaryMap<Var, Option<StackSlot>>,
+    unchanged: SecondaryMap<Var, Kept>,
     stack_full: Option<Block>,
     /// The array and the index that the last step read, and the address of that item.
     pub last_item: Option<([Operand; 2], Value)>,
@@ -70,6 +72,7 @@ pub fn define(emit: Emitter, func: FuncId, is_optimised: bool) {
         flow: Flow::default(),
         values,
         spills: SecondaryMap::new(),
+        unchanged: unchanged_words(function),
         stack_full: None,
         last_item: None,
     };
@@ -212,7 +215,7 @@ impl Body<'_> {
                 self.last_item = Some(([step.args[0], step.args[1]], item));
                 emit.load(results[0], item, 8 * word as i32)
             }
-            Op::SetItem(kind) => emit.set_item(kind, args[0], args[1], &args[2..]),
+            Op::SetItem(kind) => emit.set_item(kind, args[0], args[1], &args[2..], self.unchanged[step.results[0]]),
             Op::Push(kind) => emit.push_item(kind, args[0], &args[1..]),
             Op::Pop(kind) => emit.pop_item(kind, args[0]),
             Op::Read(kind, word) => emit.read_ref(kind, args[0], word, results[0]),
@@ -222,6 +225,7 @@ impl Body<'_> {
                 return None;
             }
             Op::KindOf => emit.load(I32, args[0], KIND),
+            Op::Below => emit.builder.ins().icmp(IntCC::UnsignedLessThan, args[0], args[1]),
             Op::Same => emit.builder.ins().icmp(IntCC::Equal, args[0], args[1]),
             Op::Release(kind, ref words, kept) => emit.release(kind, args, words, results.first().map(|_| kept))?,
             Op::Hole => emit.stack_words(1),

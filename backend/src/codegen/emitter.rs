@@ -167,8 +167,10 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn call_stub(&mut self, stub: Stub, args: &[Value]) {
-        let callee = self.unit(self.generator.program.functions.len() + stub as usize, || stub.signature());
-        self.builder.ins().call(callee, args);
+        let callee = self.unit(self.generator.program.functions.len() + stub as usize, Stub::signature);
+        let base = self.base();
+        (0..).zip(args).for_each(|(index, &arg)| self.store(arg, base, layout::SLOW_ARGS + 8 * index));
+        self.builder.ins().call(callee, &[]);
     }
 
     /// Calls a function of the runtime, by its address.
@@ -183,7 +185,13 @@ impl<'a> Emitter<'a> {
     pub fn call_routine(&mut self, routine: Routine, args: &[Value], results: &[Type]) -> Values {
         let base = self.base();
         let address = self.load(I64, base, layout::routine(routine));
-        self.call_address(base, address, args, results)
+        // In a cold block the arguments are copies, so that the registers that they need cost the hot path no moves.
+        let copy = |&arg: &Value| match self.type_of(arg) {
+            I64 if self.is_in_cold_block => self.builder.ins().iadd_imm_s(arg, 0),
+            _ => arg,
+        };
+        let args: Values = args.iter().map(copy).collect();
+        self.call_address(base, address, &args, results)
     }
 
     /// Calls a routine of one or two words and no result. In hot code it disturbs no register.
@@ -191,7 +199,7 @@ impl<'a> Emitter<'a> {
         if self.is_hot {
             let base = self.base();
             let address = self.load(I64, base, layout::routine(routine));
-            self.call_stub(Stub::Slow, &[address, args[0], args[args.len() - 1]]);
+            self.call_stub(Stub::Slow, &[address].iter().chain(args).copied().collect::<Values>());
         } else {
             self.call_routine(routine, args, &[]);
         }

@@ -13,6 +13,7 @@ mod refs;
 mod spills;
 mod strings;
 mod stubs;
+mod unchanged;
 
 use crate::data::{Data, Places};
 use crate::target::{Effort, Target};

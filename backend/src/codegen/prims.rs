@@ -14,7 +14,7 @@ fn routine(prim: Prim) -> Option<Routine> {
         ($($name:ident)*) => { match prim { $(Prim::$name => Some(Routine::$name),)* _ => None } };
     }
     same_names! {
-        Exp Ln Sin Cos Atan2 Pow Concat StrSlice StrFromCode StrToFloat ShowInt ShowFloat ShowStr
+        Exp Ln Sin Cos Atan2 Pow Concat StrSlice StrToFloat ShowInt ShowFloat ShowStr
         IndexError Print SendInt SendFloat SendStr CallHost ReceiveInt ReceiveFloat ReceiveStr
     }
 }
@@ -57,6 +57,7 @@ impl Emitter<'_> {
             Prim::StrLength | Prim::ArrayLength => self.load(I64, a, LENGTH),
             Prim::StrEqual => self.strings_equal(a, b),
             Prim::StrLess => self.string_less(a, b),
+            Prim::StrFromCode => self.character(a),
             Prim::StrByte => self.string_byte(a, b),
             _ => unreachable!("{prim:?} is not lowered"),
         })

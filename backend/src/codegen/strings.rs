@@ -1,7 +1,7 @@
 //! Reading and comparing strings. It is in line, since a call would cost the loop around it its registers.
 
 use super::emitter::Emitter;
-use crate::runtime::layout::{INLINE, LENGTH, SHORT_TEXT, STORAGE};
+use crate::runtime::layout::{CHARACTER_BYTES, INLINE, LENGTH, SHORT_TEXT, STORAGE};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -20,6 +20,21 @@ impl Emitter<'_> {
         self.enter(outside);
         let none = self.int(-1);
         self.jump(rest, &[none]);
+        self.enter(rest)[0]
+    }
+
+    pub fn character(&mut self, code: Value) -> Value {
+        let (other, rest) = (self.block(&[], true), self.sibling(&[I64]));
+        let is_other = self.compare(IntCC::UnsignedGreaterThanOrEqual, code, 128);
+        self.leave_if(is_other, other, &[]);
+        let (base, offset) = (self.base(), self.builder.ins().imul_imm_s(code, CHARACTER_BYTES));
+        let first = self.add(base, self.generator.places.characters.into());
+        let string = self.builder.ins().iadd(first, offset);
+        self.dup(string);
+        self.jump(rest, &[string]);
+        self.enter(other);
+        let string = self.call_slow_for_result(Routine::StrFromCode, &[code]);
+        self.jump(rest, &[string]);
         self.enter(rest)[0]
     }
 

@@ -1,13 +1,17 @@
 //! The slow paths of hot code. They keep every register, so that the fast paths around them need save none.
+//!
+//! Their arguments go through the context: a register that a call demands would cost moves in the fast path too.
 
 use super::emitter::{Emitter, signature};
-use crate::runtime::layout::{CAPACITY, COUNT, FREE_LISTS, HEAD_WORDS, KIND, KindEntry, SIZE_CLASSES, WORDS};
+use crate::runtime::layout::{
+    CAPACITY, COUNT, FREE_LISTS, HEAD_WORDS, INLINE, KIND, KindEntry, SLOW_ARGS, STORAGE, WORDS,
+};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Signature, Value};
 use cranelift_codegen::isa::CallConv;
-use effc_ir::machine::Kind;
+use effc_ir::machine::Form;
 
 #[derive(Clone, Copy)]
 pub enum Stub {
@@ -27,19 +31,21 @@ impl Stub {
         }
     }
 
-    pub fn signature(self) -> Signature {
-        signature(CallConv::PreserveAll, if let Stub::Slow = self { &[I64; 3] } else { &[I64] }, &[])
+    pub fn signature() -> Signature {
+        signature(CallConv::PreserveAll, &[], &[])
     }
 }
 
 pub fn define(mut emit: Emitter, stub: Stub) {
-    let params = emit.begin(stub.signature());
+    emit.begin(Stub::signature());
+    let base = emit.base();
+    let first = emit.load(I64, base, SLOW_ARGS);
     match stub {
         Stub::Slow => {
-            let base = emit.base();
-            emit.call_address(base, params[0], &params[1..], &[]);
+            let words = [8, 16].map(|offset| emit.load(I64, base, SLOW_ARGS + offset));
+            emit.call_address(base, first, &words, &[]);
         }
-        Stub::Free => free(&mut emit, params[0]),
+        Stub::Free => free(&mut emit, first),
     }
     emit.builder.ins().return_(&[]);
     emit.finish();
@@ -65,21 +71,28 @@ fn field_address(emit: &mut Emitter, cell: Value, index: Value) -> Value {
 /// holds the field's index, and the field holds the record above. The first field needs no way back.
 fn free(emit: &mut Emitter, cell: Value) {
     let [open, scan, field, close, resume] = [2, 3, 3, 2, 1].map(|params| emit.block(&[I64; 3][..params], false));
-    let [dead, last, done] = [(); 3].map(|()| emit.block(&[], false));
-    let special = emit.block(&[], false);
+    let [dead, last, done, link, special] = [(); 5].map(|()| emit.block(&[], false));
     let none = emit.int(0);
     emit.jump(open, &[cell, none]);
 
     let [cell, above] = emit.enter(open)[..] else { return };
     let row = kind_row(emit, cell);
-    let list = emit.load(I32, row, KindEntry::LIST);
+    let (list, cells) = (load_u32(emit, row, KindEntry::LIST), load_u32(emit, row, KindEntry::CELLS));
     let is_special = emit.compare(IntCC::Equal, list, 0);
     emit.leave_if(is_special, special, &[]);
-    let cells = load_u32(emit, row, KindEntry::CELLS);
-    emit.jump(scan, &[cell, above, cells]);
+    let is_other = emit.compare(IntCC::NotEqual, cells, 1);
+    emit.branch(is_other, (scan, &[cell, above, cells]), (link, &[]));
+
+    // A record with one cell in it is a link of a chain, and the commonest case.
+    emit.enter(link);
+    let (child, base) = (emit.load(I64, cell, WORDS), emit.base());
+    let list = emit.builder.ins().iadd(base, list);
+    push_counted(emit, cell, list, 0);
+    let count = emit.increase(I32, child, COUNT, -1);
+    emit.branch(count, (resume, &[above]), (open, &[child, above]));
 
     emit.enter(special);
-    recycle_small_string(emit, cell, resume, above);
+    recycle_inline(emit, cell, [row, cells], resume, above);
     emit.call_slow(Routine::Free, &[cell]);
     emit.jump(resume, &[above]);
 
@@ -120,15 +133,23 @@ fn free(emit: &mut Emitter, cell: Value) {
     emit.enter(done);
 }
 
-/// Leaves for `next` if the cell was a string from a free list.
-fn recycle_small_string(emit: &mut Emitter, cell: Value, next: Block, arg: Value) {
-    let (other, kind) = (emit.block(&[], true), emit.load(I32, cell, KIND));
-    let is_other = emit.compare(IntCC::NotEqual, kind, Kind::STR.as_u32().into());
+/// Leaves for `next` if the cell was a string or an array that had its items in it, and none of them a cell.
+fn recycle_inline(emit: &mut Emitter, cell: Value, [row, cells]: [Value; 2], next: Block, arg: Value) {
+    let other = emit.block(&[], true);
+    let form = emit.builder.ins().uload16(I64, MemFlagsData::trusted(), row, KindEntry::FORM);
+    let is_other = emit.compare(IntCC::UnsignedLessThan, form, KindEntry::number(Form::Str).into());
     emit.leave_if(is_other, other, &[]);
-    // A list's offset grows by 8 for each word, as the capacity does.
+    emit.leave_if(cells, other, &[]);
+    let (storage, inline) = (emit.load(I64, cell, STORAGE), emit.add(cell, INLINE.into()));
+    let is_apart = emit.builder.ins().icmp(IntCC::NotEqual, storage, inline);
+    emit.leave_if(is_apart, other, &[]);
+    // A list's offset grows by 8 for each word, as the capacity's bytes do.
     let capacity = emit.load(I64, cell, CAPACITY);
-    let is_large = emit.compare(IntCC::UnsignedGreaterThanOrEqual, capacity, 8 * (SIZE_CLASSES - HEAD_WORDS) as i64);
-    emit.leave_if(is_large, other, &[]);
+    let (words, eight) = (load_u32(emit, row, KindEntry::WORDS), emit.int(8));
+    let (item_bytes, one) = (emit.multiply(words, eight), emit.int(1));
+    let is_string = emit.compare(IntCC::Equal, form, KindEntry::number(Form::Str).into());
+    let item_bytes = emit.builder.ins().select(is_string, one, item_bytes);
+    let capacity = emit.builder.ins().imul(capacity, item_bytes);
     let base = emit.base();
     let list = emit.builder.ins().iadd(base, capacity);
     push_counted(emit, cell, list, FREE_LISTS + 8 * HEAD_WORDS as i32);

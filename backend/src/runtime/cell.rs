@@ -11,6 +11,12 @@ use std::mem::MaybeUninit;
 #[repr(transparent)]
 pub struct Cell(pub(super) *mut u8);
 
+pub const CHUNK: usize = size_of::<Chunk>();
+
+#[derive(Clone, Copy)]
+#[repr(C, packed)]
+struct Chunk(MaybeUninit<u64>, MaybeUninit<u64>);
+
 macro_rules! fields {
     ($($get:ident $set:ident $type:ty = $offset:expr;)*) => {$(
         pub fn $get(self) -> $type {
@@ -54,7 +60,7 @@ impl Cell {
     /// Copies a long string's first word into its cell.
     pub fn note_first_word(self) {
         // SAFETY: see the type.
-        unsafe { self.at::<[u8; 8]>(INLINE).write(self.word(0)) }
+        unsafe { self.at::<[u8; 8]>(INLINE).write(self.storage().cast::<[u8; 8]>().read()) }
     }
 
     /// The shown form of a string that is a literal, if it has one.
@@ -117,10 +123,21 @@ impl Cell {
         unsafe { std::slice::from_raw_parts(self.storage(), count) }
     }
 
-    /// The word of a string that starts at a multiple of 8.
-    pub fn word(self, at: usize) -> [u8; 8] {
-        // SAFETY: see the type. The read is volatile so that a short loop of them is not made into a call of `memcpy`.
-        unsafe { self.storage().add(at).cast::<u64>().read_volatile().to_ne_bytes() }
+    /// Copies bytes of a string to `target`, [`CHUNK`] at a time. Both have room for the last chunk to run over.
+    #[inline]
+    pub fn copy_chunks(self, from: usize, count: usize, target: *mut u8) {
+        let (source, mut at) = (self.storage().wrapping_add(from), 0);
+        loop {
+            // SAFETY: see the type. The read is volatile so that the loop is not made into a call of `memcpy`.
+            unsafe {
+                let chunk = source.add(at).cast::<Chunk>().read_volatile();
+                target.add(at).cast::<Chunk>().write(chunk);
+            }
+            at += CHUNK;
+            if at >= count {
+                return;
+            }
+        }
     }
 
     /// Writes into the spare capacity of a string or an array.

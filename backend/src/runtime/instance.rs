@@ -49,6 +49,7 @@ impl Instance {
                 heap: Heap::new(kinds, memory_limit, image.is_checking),
                 pile_gap: stack.pile_gap,
                 pile_limit: stack.limit() - stack.pile_gap,
+                slow_args: [0; 3],
                 slow_result: 0,
                 other_stack: 0,
                 routines: Routine::table(),

@@ -22,6 +22,9 @@ pub const SHORT_TEXT: usize = 448;
 /// A free cell has a count of 1, and here the next free cell.
 pub const NEXT_FREE: i32 = 8;
 
+/// The strings of one ASCII character are static, and stand this many bytes apart.
+pub const CHARACTER_BYTES: i64 = 48;
+
 /// The count of a bare cell drifts, and is set back to this whenever it reaches 0.
 pub const BARE_COUNT: u32 = 1 << 31;
 /// Cells with fewer words than this, after the header, come from free lists.
@@ -37,6 +40,7 @@ pub const PILE_LIMIT: i32 = CONTEXT + offset_of!(Context, pile_limit) as i32;
 pub const FREE_LISTS: i32 = CONTEXT + offset_of!(Context, heap.pages.free_lists) as i32;
 pub const ALLOCATIONS: i32 = CONTEXT + offset_of!(Context, heap.allocations) as i32;
 pub const FREES: i32 = CONTEXT + offset_of!(Context, heap.frees) as i32;
+pub const SLOW_ARGS: i32 = CONTEXT + offset_of!(Context, slow_args) as i32;
 pub const SLOW_RESULT: i32 = CONTEXT + offset_of!(Context, slow_result) as i32;
 pub const OTHER_STACK: i32 = CONTEXT + offset_of!(Context, other_stack) as i32;
 pub const DATA: i32 = CONTEXT + size_of::<Context>() as i32;
@@ -81,10 +85,16 @@ const FORMS: [Form; 4] = [Form::Bare, Form::Record, Form::Str, Form::Array];
 impl KindEntry {
     pub const CELLS: i32 = DATA + offset_of!(KindEntry, cells) as i32;
     pub const LIST: i32 = DATA + offset_of!(KindEntry, list) as i32;
+    pub const WORDS: i32 = DATA + offset_of!(KindEntry, words) as i32;
+    pub const FORM: i32 = DATA + offset_of!(KindEntry, form) as i32;
+
+    pub fn number(form: Form) -> u16 {
+        FORMS.iter().take_while(|&&other| other != form).count() as u16
+    }
 
     pub fn new(KindInfo { form, words, cells, holds_itself, .. }: KindInfo, is_mutable: bool) -> KindEntry {
         let list = free_list(words).filter(|_| form == Form::Record).unwrap_or(0) as u32;
-        let form = FORMS.iter().take_while(|&&other| other != form).count() as u16;
+        let form = KindEntry::number(form);
         KindEntry { cells, list, words, form, holds_itself: holds_itself.into(), is_mutable: is_mutable.into() }
     }
 

@@ -54,6 +54,7 @@ pub struct Context {
     /// A pile starts this far below its function's frame, which leaves room for the calls that it makes.
     pile_gap: usize,
     pile_limit: usize,
+    slow_args: [u64; 3],
     slow_result: u64,
     /// The stack pointer of the side that waits: the caller's or the program's.
     other_stack: usize,

@@ -70,7 +70,8 @@ routines! {
     Pow(run, x: f64, y: f64) -> f64 = Ok(x.powf(y));
     Concat(run, left: Cell, right: Cell) -> Cell = run.heap.concat(left, right);
     StrSlice(run, string: Cell, from: i64, to: i64) -> Cell = run.heap.slice(string, from, to);
-    StrFromCode(run, code: i64) -> Cell = run.heap.character(code);
+    /// Leaves its result in the context.
+    StrFromCode(run, code: i64) = run.heap.character(code).map(|it| run.slow_result = it.0 as u64);
     StrToFloat(run, string: Cell) -> f64 = Ok(string.text().parse().unwrap_or(f64::NAN));
     ShowInt(run, value: i64) -> Cell = run.heap.string(itoa::Buffer::new().format(value));
     IndexError(run, start: Cell, index: i64, length: i64) -> Cell =

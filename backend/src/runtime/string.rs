@@ -5,7 +5,7 @@
 //! an append copies its left side only while another append to that very string is alive.
 
 use super::Step;
-use super::cell::Cell;
+use super::cell::{CHUNK, Cell};
 use super::heap::Heap;
 use super::layout::{self, HEAD_WORDS, SHORT_TEXT};
 use effc_ir::interpret::quote_in_pieces;
@@ -13,32 +13,31 @@ use effc_ir::machine::Kind;
 
 /// The head, the first word and the prefix.
 const LONG_WORDS: usize = HEAD_WORDS + 2;
-/// No block is smaller, so that generated code can tell a long string by its capacity.
-const LEAST_BLOCK: usize = 8 * layout::SIZE_CLASSES;
-/// What an append by the word may write past the end of the text.
-const SLACK: usize = 16;
+/// What a copy may read and write past the end of the text.
+const SLACK: usize = CHUNK;
 /// Longer strings are copied by the system's routine.
-const BY_WORDS: usize = 64;
+const BY_CHUNKS: usize = 96;
 
-/// Copies a string behind the first `start` bytes of another, which has room for it and the slack.
+/// Copies `count` bytes of a string behind the first `start` bytes of another, which has room for them and the slack.
+#[inline]
+fn append_part(whole: Cell, start: usize, part: Cell, from: usize, count: usize) {
+    let target = whole.storage().wrapping_add(start);
+    if count > BY_CHUNKS {
+        whole.write_bytes(start, &part.bytes(from + count)[from..]);
+    } else {
+        part.copy_chunks(from, count, target);
+    }
+    whole.write_bytes(start + count, &[0; 8]);
+    whole.set_length(start + count);
+}
+
 #[inline]
 fn append(whole: Cell, start: usize, part: Cell) {
-    let length = part.length();
-    let mut copied = 0;
-    if length > BY_WORDS {
-        copied = length & !7;
-        whole.write_bytes(start, part.bytes(copied));
-    }
-    while copied < length {
-        whole.write_bytes(start + copied, &part.word(copied));
-        copied += 8;
-    }
-    whole.write_bytes(start + copied, &[0; 8]);
-    whole.set_length(start + length);
+    append_part(whole, start, part, 0, part.length());
 }
 
 fn block_bytes(length: usize) -> usize {
-    (length + SLACK).next_multiple_of(8).max(LEAST_BLOCK)
+    (length + SLACK).next_multiple_of(8)
 }
 
 /// Completes a string whose bytes have just been written.
@@ -176,7 +175,10 @@ impl Heap {
     pub fn slice(&mut self, string: Cell, from: i64, to: i64) -> Step<Cell> {
         let text = string.text();
         let [from, to] = [from, to].map(|at| text.floor_char_boundary(at.max(0) as usize));
-        self.string(&text[from..to.max(from)])
+        let length = to.saturating_sub(from);
+        let part = self.blank_string(length, length.max(1).next_multiple_of(CHUNK).max(length + 8) - length)?;
+        append_part(part, 0, string, from, length);
+        finished(part)
     }
 
     /// The string as a literal. It is measured first, so that only the run's own heap has to hold it.

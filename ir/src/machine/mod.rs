@@ -152,6 +152,8 @@ pub enum Op {
     KindOf,
     /// Whether two cells are one.
     Same,
+    /// `(index, length)`: whether the index is less, and not negative.
+    Below,
     /// States that the cell has this kind. It is gone once references are counted, as is `Keep`.
     Is(Kind),
     /// Keeps its arguments alive up to here.

@@ -2,7 +2,9 @@
 
 use super::Translator;
 use super::data::scatter;
+use crate::tuning::layout::SHOWN_LITERAL;
 use effc_ir::core::{Atom, Ctor, Prim, Scalar, Shape, Text, Var};
+use effc_ir::interpret::quote_in_pieces;
 use effc_ir::machine::{Class, Op, Operand, Operands, Static, Vars};
 use smallvec::smallvec;
 
@@ -47,12 +49,17 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// str_length("ab")   ==>   2          "" ++ s   ==>   s
-    fn fold_literal(&self, prim: Prim, args: &[Operand]) -> Option<Operand> {
+    /// str_length("ab")   ==>   2          "" ++ s   ==>   s          show("a")   ==>   "\"a\""
+    fn fold_literal(&mut self, prim: Prim, args: &[Operand]) -> Option<Operand> {
         let &Operand::Static(id) = args.first()? else { return None };
         match (prim, &self.module.program.statics[id]) {
             (Prim::StrLength, Static::Str(text)) => Some(Operand::Int(text.len() as i64)),
             (Prim::Concat, Static::Str(text)) if text.is_empty() => Some(args[1]),
+            (Prim::ShowStr, Static::Str(text)) if text.len() <= SHOWN_LITERAL => {
+                let mut shown = String::new();
+                quote_in_pieces(text, |piece| shown += piece);
+                Some(Operand::Static(self.module.program.statics.push(Static::Str(shown))))
+            }
             _ => None,
         }
     }
