@@ -12,6 +12,8 @@ mod interrupt;
 mod limits;
 mod marshal;
 mod module;
+#[cfg(feature = "serde")]
+mod serde;
 mod suspend;
 mod ty;
 mod typed;
@@ -24,6 +26,8 @@ pub use function::Function;
 pub use host::Host;
 pub use interrupt::{Interrupter, Interruption};
 pub use module::Module;
+#[cfg(feature = "serde")]
+pub use serde::Serde;
 pub use suspend::{Progress, Suspend, Suspended};
 pub use typed::{FromEir, ToEir};
 pub use value::Value;

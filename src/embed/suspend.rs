@@ -1,7 +1,8 @@
 //! Calls that wait for the result of an operation, and hold no thread meanwhile.
 
 use super::call::Call;
-use super::{Error, FromEir, Host, Module, Value};
+use super::ty::Signature;
+use super::{Error, FromEir, Host, Module, ToEir, Value};
 use std::fmt;
 use std::marker::PhantomData;
 
@@ -56,14 +57,23 @@ impl<R: FromEir> Suspended<R> {
         &self.args
     }
 
+    /// The same as a tuple of Rust types.
+    pub fn typed_args<P: FromEir>(&mut self) -> Result<P, Error> {
+        let op = self.module.interface.operation(self.op);
+        Signature::check_closure::<P, Value>(op)?;
+        P::read(op.params, &mut self.call.reader().0)
+    }
+
     /// Gives the operation its result, and runs on with the closures of `host`. The limits stay those that the call
     /// started with.
     ///
     /// # Errors
     ///
     /// As [`Module::call`].
-    pub fn resume(mut self, result: Value, host: &mut Host) -> Result<Progress<R>, Error> {
-        self.module.interface.operation(self.op).answer(&result, self.call.queue())?;
+    pub fn resume<T: ToEir>(mut self, result: T, host: &mut Host) -> Result<Progress<R>, Error> {
+        let op = self.module.interface.operation(self.op);
+        Signature::check_closure::<Value, T>(op)?;
+        op.answer(&result, self.call.queue())?;
         Progress::make(self.call, &self.module, host)
     }
 }

@@ -27,6 +27,7 @@ mod run_time;
 mod stacks;
 mod standard;
 mod tail_calls;
+mod writing;
 
 use libtest_mimic::{Arguments, Failed};
 use std::path::{Path, PathBuf};
@@ -42,6 +43,7 @@ fn main() {
         command_line::trials(),
         bench::trials(),
         files::trials(),
+        writing::trials(),
         run_time::trials(),
         embedding::trials(),
         counts::trials(),

@@ -13,6 +13,9 @@ trials![
     long_data_takes_no_stack,
     the_prelude_takes_lists_of_any_length,
     endless_input_ends_with_a_message,
+    a_time_limit_stops_every_way_of_running,
+    a_time_limit_ends_a_wait,
+    only_code_with_a_time_limit_polls,
     a_closed_pipe_ends_quietly,
     a_full_disk_is_an_error,
     a_prompt_comes_before_the_wait_for_its_answer,
@@ -122,6 +125,49 @@ fn endless_input_ends_with_a_message() -> Outcome {
     let output =
         Folder::with(&[("a.eir", program)])?.shell("ulimit -v 700000; effc run --stack-limit 1M a.eir < /dev/zero")?;
     output.exits(1)?.mentions("Err(")?.complains("cannot read standard input").map(drop)
+}
+
+const COUNTDOWN: &str = r#"fn count(n: Int, x: Int) -> Int { if n == 0 { x } else { count(n - 1, x * x + 1) } }
+    fn main(n: Int) -> Int ! <Console> { println("before"); count(n, 0) }"#;
+
+fn a_time_limit_stops_every_way_of_running() -> Outcome {
+    let folder = Folder::with(&[("a.eir", COUNTDOWN)])?;
+    for run in ["run", "run --no-fuse", "run --interpret", "run --stats"] {
+        folder.effc(&format!("{run} --time-limit 2m a.eir 3"))?.exits(0)?.prints("before\n5\n")?;
+        let output = folder.effc(&format!("{run} --time-limit 0.2 a.eir -1"))?;
+        output.exits(1)?.prints("before\n")?.complains("out of time: the program ran past its limit of 200ms")?;
+    }
+    folder.effc("bench --time-limit 20ms a.eir -1")?.exits(1)?.complains("out of time")?;
+    folder.shell("effc compile --time-limit 20ms -o app a.eir && ./app -1")?.exits(1)?.complains("out of time")?;
+    for time in ["0", "-1", "1x", "1e99", "s", "nan"] {
+        folder.effc(&format!("run --time-limit={time} a.eir 1"))?.exits(2)?.complains("500ms")?;
+    }
+    Ok(())
+}
+
+fn a_time_limit_ends_a_wait() -> Outcome {
+    let program = r#"import std.file
+        fn flood() ! <Console> { println("y"); flood() }
+        fn main(n: Int) ! <Console, Files> {
+          println("before");
+          if n == 0 { read_line(); } else if n == 1 { read_file("pipe"); } else { flood() }
+        }"#;
+    let folder = Folder::with(&[("a.eir", program)])?;
+    folder.shell("mkfifo pipe")?.exits(0)?;
+    for (rest, printed) in [("0 <> pipe", "before\n"), ("1", "before\n"), ("2 1<> pipe", "")] {
+        let output = folder.shell(&format!("effc run --time-limit 200ms a.eir {rest}"))?;
+        output.exits(1)?.prints(printed)?.complains("out of time")?;
+    }
+    Ok(())
+}
+
+fn only_code_with_a_time_limit_polls() -> Outcome {
+    let folder = Folder::with(&[("a.eir", COUNTDOWN)])?;
+    for (flags, polls) in [("", false), ("--time-limit 1", true)] {
+        let code = folder.effc(&format!("compile {flags} --emit clif a.eir"))?.stdout;
+        assert_eq!(code.contains("icmp slt"), polls, "{code}");
+    }
+    Ok(())
 }
 
 fn a_closed_pipe_ends_quietly() -> Outcome {

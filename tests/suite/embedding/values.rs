@@ -1,5 +1,6 @@
-//! The Rust API.
+//! Calls by name, with `Value`s.
 
+use super::mismatch;
 use crate::Outcome;
 use crate::command::Folder;
 use effc::{Error, Host, Module, Value};
@@ -34,13 +35,6 @@ fn asking() -> Result<Module, Error> {
 
 fn data(name: &str, fields: impl Into<Vec<Value>>) -> Value {
     Value::Data(name.to_owned(), fields.into())
-}
-
-fn mismatch<T: std::fmt::Debug>(result: Result<T, Error>, words: &str) -> Outcome {
-    match result {
-        Err(Error::Mismatch(message)) if message.contains(words) => Ok(()),
-        other => Err(format!("expected a mismatch that says `{words}`, not {other:?}").into()),
-    }
 }
 
 fn values_go_in_and_come_back() -> Outcome {
