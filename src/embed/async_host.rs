@@ -1,9 +1,10 @@
 use super::call::Call;
 use super::closures::{Closures, OwningClosure};
 use super::error::Reason;
+use super::interface::Signature;
 use super::limits::{Limits, limit_methods};
 use super::marshal::{Reader, Write};
-use super::ty::{Signature, Ty};
+use super::ty::Ty;
 use super::{Error, FromEir, Module, ToEir, Value};
 use std::fmt;
 use std::future::poll_fn;
@@ -61,9 +62,9 @@ impl<'a> AsyncHost<'a> {
     pub(super) async fn finish<R: FromEir>(&mut self, mut call: Call<'_>, module: &Module) -> Result<R, Error> {
         while let Some(op) = call.advance(module)? {
             let signature = module.interface.operation(op);
-            let closure = self.closures.get(module.code().id(), op, &signature)?;
+            let closure = self.closures.get(module.code().id(), op, signature)?;
             let mut future =
-                closure.ok_or_else(|| signature.has_no_closure())?(signature.params, &mut call.reader().0)?;
+                closure.ok_or_else(|| signature.has_no_closure())?(signature.params(), &mut call.reader().0)?;
             let watch = call.watch.as_deref();
             let result = poll_fn(|context| match watch {
                 Some(watch) if watch.bell.poll(context.waker()) => Poll::Ready(Err(watch.error())),

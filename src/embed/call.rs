@@ -1,10 +1,12 @@
 //! One call, from its arguments to its result. Every way of calling is made of these steps.
+//!
+//! They are inlined by force: moving a call from one to the next would cost as much as all the rest of a small call.
 
 use super::interrupt::Watch;
 use super::limits::Limits;
 use super::marshal::{Read, Reader};
 use super::{Error, Module};
-use effc_backend::{self as backend, Event, Queue, Run, Status};
+use effc_backend::{self as backend, Bell, Event, Queue, Run, Status};
 
 /// Thousands of calls may wait at once, so each reserves only what a thread does.
 const WAITING_STACK: usize = 8 << 20;
@@ -23,7 +25,7 @@ pub struct Call<'m> {
 
 impl<'m> Call<'m> {
     /// The arguments are yet to be written to [`Call::queue`].
-    #[inline]
+    #[inline(always)]
     pub fn new(module: &'m Module, entry: usize, limits: &Limits, manner: Manner) -> Result<Call<'m>, Error> {
         let default = backend::Limits::default();
         let stack = limits.stack.unwrap_or(if manner == Manner::Blocking { default.stack } else { WAITING_STACK });
@@ -31,7 +33,7 @@ impl<'m> Call<'m> {
             module.code().start(entry, backend::Limits { stack, memory: limits.memory.unwrap_or(default.memory) });
         let mut call = Call { run: run.map_err(|status| failure(status, None))?, entry, watch: None };
         if limits.time.is_some() || limits.interrupter.is_some() {
-            call.watch = Some(watch(module, &mut call.run, limits)?);
+            call.watch = Some(watch(module, call.run.bell().clone(), limits)?);
         }
         Ok(call)
     }
@@ -41,19 +43,19 @@ impl<'m> Call<'m> {
     }
 
     /// What the program will receive.
-    #[inline]
+    #[inline(always)]
     pub fn queue(&mut self) -> &mut Queue {
         self.run.exchange().received
     }
 
     /// What it has sent, from the start, and the queue for the answer.
-    #[inline]
+    #[inline(always)]
     pub fn reader(&mut self) -> (Reader<'_>, &mut Queue) {
         Reader::new(self.run.exchange())
     }
 
     /// Runs up to the next operation, and gives its index, or `None` once the function has returned.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, module: &Module) -> Result<Option<usize>, Error> {
         let status = match self.run.resume() {
             Event::Perform(op) => return Ok(Some(op)),
@@ -67,19 +69,19 @@ impl<'m> Call<'m> {
         Err(failure(status, self.watch.as_deref()))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn result<R: Read>(&mut self, module: &Module) -> Result<R, Error> {
-        R::read(module.interface.entry(self.entry).result, &mut self.reader().0)
+        R::read(module.interface.entry(self.entry).result(), &mut self.reader().0)
     }
 }
 
-fn watch(module: &Module, run: &mut Run, limits: &Limits) -> Result<Box<Watch>, Error> {
+fn watch(module: &Module, bell: Bell, limits: &Limits) -> Result<Box<Watch>, Error> {
     if !module.is_interruptible {
         let message = "the host has a time limit or an interrupter, but nothing can stop this module: \
                        compile it with `Compiler::new().interruptible(true)`";
         return Err(Error::Mismatch(message.to_owned()));
     }
-    Watch::new(run.bell().clone(), limits).map(Box::new)
+    Watch::new(bell, limits).map(Box::new)
 }
 
 #[cold]

@@ -2,8 +2,9 @@
 
 use super::Error;
 use super::error::Reason;
+use super::interface::Signature;
 use super::marshal::{Fits, Read, Reader, Write};
-use super::ty::{Signature, Ty};
+use super::ty::Ty;
 use super::typed::for_each_tuple;
 use effc_backend::Queue;
 use effc_ir::typed::Type;
@@ -33,18 +34,18 @@ impl<F: ?Sized> Closures<F> {
         self.module = None;
     }
 
-    #[inline]
-    pub fn get(&mut self, module: u64, op: usize, signature: &Signature) -> Result<Option<&mut F>, Error> {
+    #[inline(always)]
+    pub fn get(&mut self, module: u64, op: usize, signature: Signature) -> Result<Option<&mut F>, Error> {
         let index = match self.found.get(op) {
             Some(&Some(index)) if self.module == Some(module) => Some(index),
-            _ => self.find(module, op, *signature)?,
+            _ => self.find(module, op, signature)?,
         };
         Ok(index.map(|index| &mut *self.all[index].2))
     }
 
     #[cold]
     fn find(&mut self, module: u64, op: usize, signature: Signature) -> Result<Option<usize>, Error> {
-        let Some(index) = self.all.iter().position(|(name, ..)| name == signature.name) else { return Ok(None) };
+        let Some(index) = self.all.iter().position(|(name, ..)| name == signature.name()) else { return Ok(None) };
         self.all[index].1(signature)?;
         if self.module.replace(module) != Some(module) {
             self.found.clear();
@@ -64,7 +65,7 @@ impl<F: ?Sized> fmt::Debug for Closures<F> {
 impl Signature<'_> {
     /// A closure for an operation that gives `Never` may have any type of result, since it may only stop.
     pub(super) fn check_closure<P: Fits, R: Fits>(op: Signature) -> Result<(), Error> {
-        let fits = P::fits(op.params) && (*op.result.shape == Type::Never || R::fits(op.result));
+        let fits = P::fits(op.params()) && (*op.result().shape == Type::Never || R::fits(op.result()));
         if fits { Ok(()) } else { Err(op.is_not::<P, R>("the operation")) }
     }
 
@@ -74,17 +75,17 @@ impl Signature<'_> {
     }
 
     pub(super) fn has_no_closure(self) -> Error {
-        Error::Mismatch(format!("the host has no closure for the operation `{}`", self.name))
+        Error::Mismatch(format!("the host has no closure for the operation `{}`", self.name()))
     }
 
     /// Writes the result of this operation.
-    #[inline]
-    pub(super) fn answer(&self, result: &(impl Write + ?Sized), queue: &mut Queue) -> Result<(), Error> {
-        let written = match self.result.shape {
+    #[inline(always)]
+    pub(super) fn answer(self, result: &(impl Write + ?Sized), queue: &mut Queue) -> Result<(), Error> {
+        let written = match self.result().shape {
             Type::Never => Err(Error::Mismatch("expected Never, so the program cannot be resumed".to_owned())),
-            _ => result.write(self.result, queue),
+            _ => result.write(self.result(), queue),
         };
-        written.map_err(|why| Error::Mismatch(format!("the result of the operation `{}`: {why}", self.name)))
+        written.map_err(|why| Error::Mismatch(format!("the result of the operation `{}`: {why}", self.name())))
     }
 }
 

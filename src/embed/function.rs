@@ -34,8 +34,8 @@ impl Module {
     pub fn function<P: ToEir, R: FromEir>(&self, name: &str) -> Result<Function<P, R>, Error> {
         let entry = self.interface.find(name)?;
         let signature = self.interface.entry(entry);
-        let is_bare = signature.params.is_tuple_of(1) && P::fits(signature.params.part(0));
-        if !((is_bare || P::fits(signature.params)) && R::fits(signature.result)) {
+        let is_bare = signature.params().is_tuple_of(1) && P::fits(signature.params().part(0));
+        if !((is_bare || P::fits(signature.params())) && R::fits(signature.result())) {
             return Err(signature.is_not::<P, R>("the function"));
         }
         Ok(Function { module: self.share(), entry, is_bare, types: PhantomData })
@@ -68,11 +68,11 @@ impl<P: ToEir, R: FromEir> Function<P, R> {
         Ok(call)
     }
 
-    #[inline]
+    #[inline(always)]
     fn give(&self, args: P, call: &mut Call) -> Result<(), Error> {
         let signature = self.module.interface.entry(self.entry);
-        let ty: Ty = if self.is_bare { signature.params.part(0) } else { signature.params };
-        let misfit = |why| Error::Mismatch(format!("an argument of `{}`: {why}", signature.name));
+        let ty: Ty = if self.is_bare { signature.params().part(0) } else { signature.params() };
+        let misfit = |why| Error::Mismatch(format!("an argument of `{}`: {why}", signature.name()));
         args.write(ty, call.queue()).map_err(misfit)
     }
 }

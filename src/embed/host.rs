@@ -1,9 +1,9 @@
 use super::call::Call;
 use super::closures::{Closures, TypedClosure};
 use super::error::Reason;
+use super::interface::Signature;
 use super::limits::{Limits, limit_methods};
 use super::marshal::{Fits, Read, Reader};
-use super::ty::Signature;
 use super::{Error, Module, ToEir, Value};
 use crate::system;
 use effc_backend::Queue;
@@ -11,7 +11,7 @@ use std::fmt;
 use std::io::{self, Write};
 
 /// It reads an operation's arguments, and writes its result.
-type Closure<'a> = dyn FnMut(&Signature, &mut Reader, &mut Queue) -> Result<(), Error> + 'a;
+type Closure<'a> = dyn FnMut(Signature, &mut Reader, &mut Queue) -> Result<(), Error> + 'a;
 
 /// The Rust side of a call: a closure for each operation that the function leaves unhandled, and the call's limits.
 ///
@@ -52,10 +52,10 @@ impl<'a> Host<'a> {
         mut closure: impl FnMut(&[Value]) -> Result<Value, Box<dyn std::error::Error + Send + Sync>> + 'a,
     ) -> Self {
         let mut args = Vec::new();
-        let perform = move |op: &Signature, reader: &mut Reader, queue: &mut Queue| {
+        let perform = move |op: Signature, reader: &mut Reader, queue: &mut Queue| {
             args.clear();
-            for index in 0..op.params.parts().len() {
-                args.push(Value::read(op.params.part(index), reader)?);
+            for index in 0..op.params().parts().len() {
+                args.push(Value::read(op.params().part(index), reader)?);
             }
             let result = closure(&args);
             args.clear();
@@ -79,8 +79,8 @@ impl<'a> Host<'a> {
     /// # Ok::<(), effc::Error>(())
     /// ```
     pub fn on_typed<P: Fits, R: ToEir>(mut self, operation: &str, mut closure: impl TypedClosure<P, R> + 'a) -> Self {
-        let perform = move |op: &Signature, reader: &mut Reader, queue: &mut Queue| {
-            op.answer(&closure.apply(op.params, reader)?, queue)
+        let perform = move |op: Signature, reader: &mut Reader, queue: &mut Queue| {
+            op.answer(&closure.apply(op.params(), reader)?, queue)
         };
         self.closures.insert(operation, Signature::check_closure::<P, R>, Box::new(perform));
         self
@@ -113,15 +113,15 @@ impl<'a> Host<'a> {
     limit_methods!();
 
     /// Tells whether there was a closure for the operation.
-    #[inline]
+    #[inline(always)]
     pub(super) fn perform(&mut self, call: &mut Call, module: &Module, op: usize) -> Result<bool, Error> {
         let signature = module.interface.operation(op);
-        let Some(closure) = self.closures.get(module.code().id(), op, &signature)? else { return Ok(false) };
+        let Some(closure) = self.closures.get(module.code().id(), op, signature)? else { return Ok(false) };
         let (mut reader, queue) = call.reader();
-        closure(&signature, &mut reader, queue).map(|()| true)
+        closure(signature, &mut reader, queue).map(|()| true)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish<R: Read>(&mut self, call: &mut Call, module: &Module) -> Result<R, Error> {
         while let Some(op) = call.advance(module)? {
             if !self.perform(call, module, op)? {

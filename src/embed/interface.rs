@@ -1,10 +1,11 @@
 //! What the host sees of a program: the signatures of its entries, and the declarations that they mention.
 
 use super::Error;
-use super::ty::{Scope, Signature};
+use super::ty::{Scope, Ty};
 use cranelift_entity::{EntityRef, PrimaryMap};
 use effc_ir::typed::{CtorDecl, CtorId, EffectId, FnId, Function, Program, Type, TypeDecl, TypeId};
 use std::collections::{HashMap, HashSet};
+use std::fmt;
 
 /// An entry, or an operation that the host handles.
 #[derive(Clone)]
@@ -27,6 +28,36 @@ pub struct Interface {
     pub ctors: PrimaryMap<CtorId, CtorDecl>,
     pub list: TypeId,
     pub print: usize,
+}
+
+/// The name and the types of an entry or of an operation.
+#[derive(Clone, Copy)]
+pub struct Signature<'a> {
+    interface: &'a Interface,
+    declared: &'a Declared,
+}
+
+impl<'a> Signature<'a> {
+    pub(super) fn name(self) -> &'a str {
+        &self.declared.name
+    }
+
+    /// All of them, as one tuple.
+    #[inline(always)]
+    pub(super) fn params(self) -> Ty<'a> {
+        Ty { shape: &self.declared.params, scope: Scope::new(self.interface, &self.declared.generics) }
+    }
+
+    #[inline(always)]
+    pub(super) fn result(self) -> Ty<'a> {
+        self.params().scope.of(&self.declared.result)
+    }
+}
+
+impl fmt::Display for Signature<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}({}) -> {}", self.name(), self.params().listed(), self.result())
+    }
 }
 
 impl Interface {
@@ -70,23 +101,19 @@ impl Interface {
     #[inline]
     pub fn find(&self, name: &str) -> Result<usize, Error> {
         let missing = |_| Error::Mismatch(format!("`{name}` is not one of the functions that were compiled"));
-        self.entries.binary_search_by(|entry| entry.name.as_str().cmp(name)).map_err(missing)
+        // Names are short, and a call of `memcmp` would cost more than comparing them.
+        self.entries.binary_search_by(|entry| entry.name.bytes().cmp(name.bytes())).map_err(missing)
     }
 
     #[inline]
     pub fn entry(&self, index: usize) -> Signature<'_> {
-        self.signature(&self.entries[index])
+        Signature { interface: self, declared: &self.entries[index] }
     }
 
     #[inline]
     pub fn operation(&self, index: usize) -> Signature<'_> {
-        self.signature(self.operations[index].as_ref().expect("only an operation of an entry's row reaches the host"))
-    }
-
-    #[inline]
-    fn signature<'a>(&'a self, Declared { name, generics, params, result }: &'a Declared) -> Signature<'a> {
-        let scope = Scope::new(self, generics);
-        Signature { name, params: scope.of(params), result: scope.of(result) }
+        let declared = self.operations[index].as_ref().expect("only an operation of an entry's row reaches the host");
+        Signature { interface: self, declared }
     }
 
     fn add(&mut self, program: &Program, function: &Function) -> Result<(), String> {

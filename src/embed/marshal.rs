@@ -47,7 +47,7 @@ impl<'q> Reader<'q> {
         (Reader { queue: sent, cursor: Cursor::default(), room, limit }, received)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn int(&mut self) -> Result<i64, Error> {
         if let Some(Item::Int(number)) = self.queue.next(&mut self.cursor) { Ok(number) } else { Err(garbled()) }
     }
@@ -111,7 +111,7 @@ impl Fits for Value {
 }
 
 impl Write for Value {
-    #[inline]
+    #[inline(always)]
     fn write(&self, ty: Ty, queue: &mut Queue) -> Result<(), Error> {
         match (self, ty.shape) {
             (Value::Int(number), Type::Int) => number.write(ty, queue),
@@ -140,7 +140,7 @@ fn write_structure(value: &Value, ty: Ty, queue: &mut Queue) -> Result<(), Error
 }
 
 impl Read for Value {
-    #[inline]
+    #[inline(always)]
     fn read(ty: Ty, reader: &mut Reader) -> Result<Value, Error> {
         match ty.shape {
             Type::Int => reader.int().map(Value::Int),

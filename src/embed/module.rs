@@ -67,10 +67,10 @@ impl Module {
         host.finish(call, self).await
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin(&self, function: &str, args: &[Value], limits: &Limits, manner: Manner) -> Result<Call<'_>, Error> {
         let entry = self.interface.find(function)?;
-        let params = self.interface.entry(entry).params;
+        let params = self.interface.entry(entry).params();
         let (wanted, given) = (params.parts().len(), args.len());
         if wanted != given {
             let message = format!("wrong number of arguments: `{function}` takes {wanted}, not {given}");

@@ -1,7 +1,7 @@
 //! Calls that wait for the result of an operation, and hold no thread meanwhile.
 
 use super::call::Call;
-use super::ty::Signature;
+use super::interface::Signature;
 use super::{Error, FromEir, Host, Module, ToEir, Value};
 use std::fmt;
 use std::marker::PhantomData;
@@ -37,7 +37,7 @@ impl<R: FromEir> Progress<R> {
                 Err(Error::Stopped(reason)) if reason.is::<Suspend>() => {}
                 Err(error) => return Err(error),
             }
-            let params = module.interface.operation(op).params;
+            let params = module.interface.operation(op).params();
             let args = call.reader().0.values(params.scope, params.parts())?;
             let (call, module) = (call.into_owned(), module.share());
             return Ok(Progress::Suspended(Suspended { call, module, op, args, result: PhantomData }));
@@ -49,7 +49,7 @@ impl<R: FromEir> Progress<R> {
 impl<R: FromEir> Suspended<R> {
     /// The name of the operation that it waits for.
     pub fn operation(&self) -> &str {
-        self.module.interface.operation(self.op).name
+        self.module.interface.operation(self.op).name()
     }
 
     /// The arguments of that operation.
@@ -61,7 +61,7 @@ impl<R: FromEir> Suspended<R> {
     pub fn typed_args<P: FromEir>(&mut self) -> Result<P, Error> {
         let op = self.module.interface.operation(self.op);
         Signature::check_closure::<P, Value>(op)?;
-        P::read(op.params, &mut self.call.reader().0)
+        P::read(op.params(), &mut self.call.reader().0)
     }
 
     /// Gives the operation its result, and runs on with the closures of `host`. The limits stay those that the call
@@ -80,7 +80,7 @@ impl<R: FromEir> Suspended<R> {
 
 impl<R> fmt::Debug for Suspended<R> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let operation = self.module.interface.operation(self.op).name;
+        let operation = self.module.interface.operation(self.op).name();
         out.debug_struct("Suspended").field("operation", &operation).field("args", &self.args).finish_non_exhaustive()
     }
 }

@@ -31,7 +31,7 @@ impl<'a> Scope<'a> {
     }
 
     /// The variables of an entry's own signature are `Int`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn of(mut self, mut shape: &'a Type) -> Ty<'a> {
         while let Type::Param(index) = shape {
             shape = self.args.get(*index as usize).unwrap_or(&Type::Int);
@@ -51,7 +51,7 @@ impl<'a> Ty<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn part(self, index: usize) -> Ty<'a> {
         self.scope.of(self.parts().get(index).unwrap_or(&Type::Never))
     }
@@ -123,20 +123,5 @@ impl fmt::Display for Ty<'_> {
             Type::Tuple(_) => write!(out, "({})", self.listed()),
             _ => write!(out, "{}[{}]", self.describe(), self.listed()),
         }
-    }
-}
-
-/// The types of an entry or of an operation.
-#[derive(Clone, Copy)]
-pub struct Signature<'a> {
-    pub(super) name: &'a str,
-    /// All of them, as one tuple.
-    pub(super) params: Ty<'a>,
-    pub(super) result: Ty<'a>,
-}
-
-impl fmt::Display for Signature<'_> {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{}({}) -> {}", self.name, self.params.listed(), self.result)
     }
 }

@@ -12,11 +12,13 @@ const RUNG: usize = usize::MAX;
 
 /// # Safety
 /// `base` is the start of a run's memory, which outlives the reference.
+#[inline]
 pub(super) unsafe fn stack_limit<'a>(base: *mut u8) -> &'a AtomicUsize {
     // SAFETY: the word is aligned, and is only ever read and written whole.
     unsafe { AtomicUsize::from_ptr(base.add(STACK_LIMIT as usize).cast()) }
 }
 
+#[inline]
 pub(super) fn has_rung(stack_limit: &AtomicUsize) -> bool {
     stack_limit.load(Relaxed) == RUNG
 }

@@ -75,11 +75,13 @@ impl Heap {
     }
 
     /// What counts against the limit.
+    #[inline]
     pub fn used_bytes(&self) -> usize {
         self.page_count * PAGE + self.block_bytes
     }
 
     /// What the heap holds from the system.
+    #[inline]
     pub fn mapped_bytes(&self) -> usize {
         self.pages.mapped_bytes() + self.block_bytes
     }

@@ -3,10 +3,11 @@
 use super::heap::Heap;
 use super::layout::{self, BARE_COUNT, CONTEXT, DATA};
 use super::routines::Routine;
+use super::run::State;
 use super::stack::Stack;
 use super::{Context, Pause, Step, bell};
-use crate::Limits;
 use crate::link::Image;
+use crate::{Bell, Limits};
 use effc_ir::machine::Kind;
 use std::sync::atomic::AtomicUsize;
 
@@ -23,6 +24,9 @@ pub type Key = (u64, Limits);
 pub struct Instance {
     pub key: Key,
     pub stack: Stack,
+    /// Those of its present run.
+    pub state: State,
+    pub bell: Option<Bell>,
     /// The nil cell, the stack's limit, the context and the program's data.
     memory: *mut [u64],
     /// What the heap uses before any run.
@@ -62,7 +66,7 @@ impl Instance {
                 pause: Pause::Return,
             });
         }
-        let mut instance = Instance { key, stack, memory, primed_bytes: 0 };
+        let mut instance = Instance { key, stack, state: State::Returned, bell: None, memory, primed_bytes: 0 };
         instance.context_mut().heap.prime()?;
         instance.primed_bytes = instance.context().heap.used_bytes();
         Ok(instance)
@@ -96,7 +100,7 @@ impl Instance {
     pub fn is_small(&self) -> bool {
         let Context { heap, sent, received, memory_limit, .. } = self.context();
         heap.mapped_bytes() + sent.held_bytes() + received.held_bytes() <= MOST_KEPT
-            && heap.used_bytes() <= self.primed_bytes + memory_limit / SHARE_OF_LIMIT
+            && heap.used_bytes() + sent.held_bytes() <= self.primed_bytes + memory_limit / SHARE_OF_LIMIT
             && !self.stack.has_grown()
     }
 }

@@ -95,6 +95,7 @@ impl Pages {
         }
     }
 
+    #[inline]
     pub fn mapped_bytes(&self) -> usize {
         self.chunks.iter().map(|chunk| chunk.bytes).sum()
     }

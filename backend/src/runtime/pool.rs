@@ -18,12 +18,12 @@ thread_local! {
 }
 
 /// `None` while the thread is ending.
-#[inline]
+#[inline(always)]
 fn with_idle<T>(change: impl FnOnce(&mut Idle) -> T) -> Option<T> {
     IDLE.try_with(|idle| change(&mut idle.borrow_mut())).ok()
 }
 
-#[inline]
+#[inline(always)]
 pub fn take(key: Key, image: &Image) -> Step<Box<Instance>> {
     let found = with_idle(|idle| match idle.last() {
         Some(last) if last.key == key => idle.pop(),
@@ -44,7 +44,7 @@ fn make(key: Key, image: &Image) -> Step<Box<Instance>> {
     Instance::new(key, image, stack).map(Box::new)
 }
 
-#[inline]
+#[inline(always)]
 pub fn keep(instance: Box<Instance>) {
     with_idle(|idle| {
         if idle.len() == MOST_IDLE {

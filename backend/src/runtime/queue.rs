@@ -32,7 +32,7 @@ pub struct Cursor {
 }
 
 impl Queue {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, item: Item) {
         self.words.push(match item {
             Item::Int(number) => Word::Int(number),
@@ -44,7 +44,7 @@ impl Queue {
         });
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next(&self, cursor: &mut Cursor) -> Option<Item<'_>> {
         let word = *self.words.get(cursor.words)?;
         cursor.words += 1;
@@ -81,10 +81,12 @@ impl Queue {
         self.text.push_str(&other.text);
     }
 
+    #[inline]
     pub(super) fn used_bytes(&self) -> usize {
         size_of_val(&*self.words) + self.text.len()
     }
 
+    #[inline]
     pub(super) fn held_bytes(&self) -> usize {
         size_of::<Word>() * self.words.capacity() + self.text.capacity()
     }

@@ -9,6 +9,7 @@ use effc_ir::failure::{BEFORE_LENGTH, shortened};
 ///
 /// # Safety
 /// Only a routine calls this, straight from generated code. It has nothing to drop, and is done with the context.
+#[inline(always)]
 unsafe fn pause(base: *mut u8, why: Pause) -> Step<()> {
     // SAFETY: as promised.
     unsafe {
@@ -77,7 +78,10 @@ routines! {
     IndexError(run, start: Cell, index: i64, length: i64) -> Cell =
         run.heap.string(&format!("{}{index}{BEFORE_LENGTH}{length}", start.text()));
     ShowFloat(run, value: f64) -> Cell = run.heap.string(&format!("{value:?}"));
-    ShowStr(run, string: Cell) -> Cell = run.heap.quote(string);
+    ShowStr(run, string: Cell) -> Cell = {
+        let poll = run.poller();
+        run.heap.quote(string, poll)
+    };
     // SAFETY: the routine does nothing more.
     Print(run, string: Cell) = unsafe { pause(run.base, Pause::Print(string)) };
     // SAFETY: as above.

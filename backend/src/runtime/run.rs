@@ -16,15 +16,11 @@ pub struct Run<'m> {
     lease: Lease,
 }
 
-struct Lease {
-    /// Only `drop` takes it.
-    instance: Option<Box<Instance>>,
-    state: State,
-    bell: Option<Bell>,
-}
+/// Only `drop` takes the instance. All else is kept in that, so that a run is cheap to move.
+struct Lease(Option<Box<Instance>>);
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+pub(super) enum State {
     /// Before the entry of this index.
     New(usize),
     Waiting,
@@ -62,26 +58,26 @@ impl Exit {
 
 impl Module {
     /// A run of the entry of an index, which has yet to receive its arguments.
-    #[inline]
+    #[inline(always)]
     pub fn start(&self, entry: usize, limits: Limits) -> Result<Run<'_>, Status> {
         let mut instance = pool::take((self.id(), limits), self.image()).map_err(|exit| exit.status())?;
         instance.stack_limit().store(instance.stack.limit(), Relaxed);
         let heap = &mut instance.context_mut().heap;
         (heap.allocations, heap.frees, heap.bytes_copied) = (0, 0, 0);
-        let lease = Lease { instance: Some(instance), state: State::New(entry), bell: None };
-        Ok(Run { module: Cow::Borrowed(self), lease })
+        instance.state = State::New(entry);
+        Ok(Run { module: Cow::Borrowed(self), lease: Lease(Some(instance)) })
     }
 }
 
 impl Run<'_> {
     #[inline]
     fn instance(&self) -> &Instance {
-        self.lease.instance.as_ref().expect("a run has its instance")
+        self.lease.0.as_ref().expect("a run has its instance")
     }
 
     #[inline]
     fn instance_mut(&mut self) -> &mut Instance {
-        self.lease.instance.as_mut().expect("a run has its instance")
+        self.lease.0.as_mut().expect("a run has its instance")
     }
 
     /// The same run, which keeps its module's code alive.
@@ -93,12 +89,12 @@ impl Run<'_> {
     pub fn bell(&mut self) -> &Bell {
         let base = self.instance().base();
         // SAFETY: the lease silences the bell before it gives up the instance.
-        self.lease.bell.get_or_insert_with(|| unsafe { Bell::new(base) })
+        self.instance_mut().bell.get_or_insert_with(|| unsafe { Bell::new(base) })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn exchange(&mut self) -> Exchange<'_> {
-        let has_returned = self.lease.state == State::Returned;
+        let has_returned = self.instance().state == State::Returned;
         let context = self.instance_mut().context_mut();
         let room = context.room(if has_returned { 0 } else { context.heap.used_bytes() });
         Exchange { sent: &context.sent, received: &mut context.received, room, limit: context.memory_limit }
@@ -116,10 +112,11 @@ impl Run<'_> {
         context.send(Item::Str(Cell::text(&string))).map_err(|exit| exit.status())
     }
 
-    /// Lets the program read what it has received, and run on.
-    #[inline]
+    /// Lets the program read what it has received, and run on. A caller's loop should hold this in line, for the
+    /// switch's sake.
+    #[inline(always)]
     pub fn resume(&mut self) -> Event {
-        let state = std::mem::replace(&mut self.lease.state, State::Abandoned);
+        let state = std::mem::replace(&mut self.instance_mut().state, State::Abandoned);
         if bell::has_rung(self.instance().stack_limit()) {
             return Event::End(Status::Interrupted);
         }
@@ -151,7 +148,7 @@ impl Run<'_> {
                 (State::Abandoned, Event::End(std::mem::replace(&mut **exit, Exit::Interrupted).status()))
             }
         };
-        self.lease.state = state;
+        self.instance_mut().state = state;
         event
     }
 
@@ -181,14 +178,12 @@ impl Run<'_> {
 impl Drop for Lease {
     #[inline]
     fn drop(&mut self) {
-        if let Some(bell) = &self.bell {
+        let Some(mut instance) = self.0.take() else { return };
+        if let Some(bell) = instance.bell.take() {
             bell.silence();
         }
         // A run that ends early leaves cells behind, and wrong counts in the static ones.
-        if let Some(mut instance) = self.instance.take()
-            && matches!(self.state, State::New(_) | State::Returned)
-            && instance.is_small()
-        {
+        if matches!(instance.state, State::New(_) | State::Returned) && instance.is_small() {
             instance.context_mut().received.clear();
             pool::keep(instance);
         }

@@ -46,10 +46,12 @@ impl Stack {
         Some(stack)
     }
 
+    #[inline]
     pub fn top(&self) -> *mut u8 {
         self.mapping.end()
     }
 
+    #[inline]
     pub fn limit(&self) -> usize {
         self.top().addr() - self.bytes
     }
@@ -59,6 +61,7 @@ impl Stack {
         self.bytes < bytes.min(MOST)
     }
 
+    #[inline]
     fn pile_canary(&self) -> *mut u64 {
         self.top().wrapping_sub((SHALLOW + self.pile_gap).next_multiple_of(8)).cast()
     }

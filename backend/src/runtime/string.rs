@@ -8,7 +8,7 @@ use super::Step;
 use super::cell::{CHUNK, Cell};
 use super::heap::Heap;
 use super::layout::{self, HEAD_WORDS, SHORT_TEXT};
-use effc_ir::interpret::quote_in_pieces;
+use effc_ir::interpret::escape_in_pieces;
 use effc_ir::machine::Kind;
 
 /// The head, the first word and the prefix.
@@ -47,6 +47,20 @@ fn finished(string: Cell) -> Step<Cell> {
         string.note_first_word();
     }
     Ok(string)
+}
+
+/// Escaping is far slower than copying, so it polls after each stretch of text.
+fn quote_with_polls(mut text: &str, poll: impl Fn() -> Step<()>, mut write: impl FnMut(&str)) -> Step<()> {
+    const STRETCH: usize = 64 << 10;
+    write("\"");
+    while !text.is_empty() {
+        let (stretch, rest) = text.split_at(text.floor_char_boundary(STRETCH));
+        escape_in_pieces(stretch, &mut write);
+        poll()?;
+        text = rest;
+    }
+    write("\"");
+    Ok(())
 }
 
 impl Heap {
@@ -182,18 +196,18 @@ impl Heap {
     }
 
     /// The string as a literal. It is measured first, so that only the run's own heap has to hold it.
-    pub fn quote(&mut self, string: Cell) -> Step<Cell> {
+    pub fn quote(&mut self, string: Cell, poll: impl Fn() -> Step<()>) -> Step<Cell> {
         if let Some(shown) = string.shown() {
             shown.dup();
             return Ok(shown);
         }
         let mut length = 0;
-        quote_in_pieces(string.text(), |piece| length += piece.len());
+        quote_with_polls(string.text(), &poll, |piece| length += piece.len())?;
         let (quoted, mut at) = (self.blank_string(length, 0)?, 0);
-        quote_in_pieces(string.text(), |piece| {
+        quote_with_polls(string.text(), &poll, |piece| {
             quoted.write_bytes(at, piece.as_bytes());
             at += piece.len();
-        });
+        })?;
         finished(quoted)
     }
 

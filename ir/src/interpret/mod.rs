@@ -15,7 +15,7 @@ mod wire;
 pub(crate) use eval::Machine;
 pub(crate) use heap::Heap;
 pub(crate) use value::{Env, Function, Tag, Value, equal, show};
-pub use value::{quote, quote_in_pieces};
+pub use value::{escape_in_pieces, quote, quote_in_pieces};
 
 use crate::host::{Host, Stop, Wire};
 use crate::typed::{FnId, Program};

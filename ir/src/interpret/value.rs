@@ -207,8 +207,14 @@ pub fn quote(text: &str) -> String {
 }
 
 pub fn quote_in_pieces(text: &str, mut write: impl FnMut(&str)) {
-    let mut plain = 0;
     write("\"");
+    escape_in_pieces(text, &mut write);
+    write("\"");
+}
+
+/// What stands between the quotes.
+pub fn escape_in_pieces(text: &str, mut write: impl FnMut(&str)) {
+    let mut plain = 0;
     for (at, character) in text.char_indices().filter(|&(_, it)| it.is_control() || matches!(it, '\\' | '"')) {
         write(&text[plain..at]);
         plain = at + character.len_utf8();
@@ -219,7 +225,6 @@ pub fn quote_in_pieces(text: &str, mut write: impl FnMut(&str)) {
         }
     }
     write(&text[plain..]);
-    write("\"");
 }
 
 /// The variables in scope, newest first.
