@@ -75,9 +75,9 @@ impl Body<'_> {
     fn steps(&mut self, id: StateId) {
         let steps = &self.function.states[id].steps;
         self.emit.is_hot = self.emit.generator.heat.is_hot(self.func, id);
-        self.poll(id);
         self.last_item = None;
         steps.iter().for_each(|step| self.step(step));
+        self.poll(id);
         self.flow.equality = steps.last().filter(|it| it.op == Op::Prim(Prim::IntEqual)).map(|it| it.results[0]);
     }
 

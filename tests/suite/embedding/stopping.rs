@@ -25,6 +25,11 @@ const SOURCE: &str = r#"import std.choice
     fn mix(x: Int, n: Int) -> Int {
       if n == 0 { x } else { mix(((x * 31 + n) * (x - 7) + x / 3 * n) * (x + 11) - (x * x + 5) % 13 * n, n - 1) }
     }
+    fn odd_strides(n: Int) -> Int { stride(n + 1) }
+    fn stride(n: Int) -> Int { if n == 0 { 0 } else { stride(n + 4) } }
+    fn to_and_fro(n: Int) -> Int { if n == 0 { 0 } else if n < 91 { to_and_fro(n + 1) } else { to_and_fro(n - 1) } }
+    fn two_counters(n: Int) -> Int { swing(n, 1) }
+    fn swing(a: Int, b: Int) -> Int { if a == 0 { b } else if b < 3 { swing(7, b + 1) } else { swing(a + 1, 1) } }
     fn ping(n: Int) -> Int { if n == 1 { 0 } else { pong(n * 3 + n % 7 * 2) } }
     fn pong(n: Int) -> Int { if n % 10 == 4 { ping(n + 2) } else if n % 3 == 0 { pong(n + 2) } else { ping(n * 2) } }
     fn fib(n: Int) -> Int { if n < 2 { n } else { fib(n - 1) + fib(n - 2) } }
@@ -49,11 +54,13 @@ fn a_time_limit_stops_every_kind_of_long_work() -> Outcome {
     // These calls multiply with no loop and no recursion.
     let level = |at| format!("fn level{at}(n: Int) -> Int {{ level{0}(level{0}(n) * n + 1) % 1000003 }}\n", at + 1);
     let source = format!("{SOURCE} fn level60(n: Int) -> Int {{ n }} {}", (0..60).map(level).collect::<String>());
-    let endless = ["spin", "second_loop", "ping", "fib", "search", "closures", "compare", "shown", "level0"];
+    let loops = ["spin", "second_loop", "odd_strides", "to_and_fro", "two_counters"];
+    let endless = [&loops[..], &["ping", "fib", "search", "closures", "compare", "shown", "level0"]].concat();
+    let functions = endless.clone();
     let (module, (sender, results)) = (module(&source, &endless)?, mpsc::channel());
     std::thread::spawn(move || {
         let host = &mut Host::new().time_limit(LIMIT);
-        endless.iter().try_for_each(|function| sender.send(module.call(function, &[90.into()], host)))?;
+        functions.iter().try_for_each(|function| sender.send(module.call(function, &[90.into()], host)))?;
         sender.send(module.call("fib", &[10.into()], &mut Host::new().time_limit(Duration::MAX)))
     });
     // The wait is bounded only so that a hang is a failure.
