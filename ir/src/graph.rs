@@ -13,7 +13,8 @@ fn postorder<N: EntityRef>(
     if std::mem::replace(&mut seen[root.index()], true) {
         return;
     }
-    let mut stack = vec![(root, successors(root))];
+    let mut stack = SmallVec::<[_; 16]>::new();
+    stack.push((root, successors(root)));
     while let Some((node, rest)) = stack.last_mut() {
         match rest.pop() {
             Some(next) if !std::mem::replace(&mut seen[next.index()], true) => stack.push((next, successors(next))),

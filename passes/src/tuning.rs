@@ -22,6 +22,35 @@ pub mod emit {
     pub const MAX_SIZE: usize = 200;
 }
 
+pub mod elaborate {
+    /// The copies that each item may have, before and after all items have `total` beyond their first.
+    pub struct Budget {
+        pub each: usize,
+        pub total: usize,
+        pub each_after: usize,
+    }
+
+    /// Copies by type give unboxed values and direct calls. Past the budget they share one boxed copy, to bound the code.
+    pub const ALL: Budget = Budget { each: 256, total: 4096, each_after: 4 };
+    /// Types and rows become exponentially many by growing again and again on the way down a chain of calls. So the
+    /// copies whose arguments have grown `OFTEN` times have a small budget of their own.
+    pub const GROWN: Budget = Budget { each: 12, total: 256, each_after: 2 };
+    pub const OFTEN: usize = 4;
+    /// How far back a copy looks for its own item. The budgets end longer cycles, after more copies.
+    pub const LONGEST_CYCLE: usize = 64;
+    /// A longer list is built backwards and then reversed, since many values alive at once slow every later stage.
+    pub const MAX_LIVE_ITEMS: usize = 64;
+    /// A local function that captures more is a closure, or a chain of them would capture quadratically much.
+    pub const MAX_KNOWN_CAPTURES: usize = 32;
+    /// Functions that pass values to the host. Only a type that holds ever larger types of its own kind needs more.
+    pub const MAX_MARSHALLERS: usize = 4096;
+    /// The work that a `match` may spend on a decision tree, which tests nothing twice but can be exponential in size.
+    pub const BASE_FUEL: usize = 256;
+    pub const FUEL_FOR_EACH_ARM: usize = 16;
+    /// An expression with fewer nodes is walked again for its variables, and a larger one is looked up in a table.
+    pub const LARGE: usize = 64;
+}
+
 pub mod simplify {
     /// Rounds over one function. Each can expose more work, but rarely after this many.
     pub const MAX_ROUNDS: usize = 6;

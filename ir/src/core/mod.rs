@@ -50,7 +50,7 @@ entity!(
     "via"
 );
 
-pub type Atoms = SmallVec<[Atom; 4]>;
+pub type Atoms = SmallVec<[Atom; 3]>;
 pub type Vars = SmallVec<[Var; 4]>;
 
 #[derive(Clone, Debug)]

@@ -55,6 +55,18 @@ walks!(each_atom, each_callee, iter);
 walks!(each_atom_mut, each_callee_mut, iter_mut, mut);
 
 impl Expr {
+    /// A copy with each atom replaced. The usual cases go round `SmallVec::clone`, which takes an item at a time.
+    pub fn map_atoms(&self, replace: impl Fn(Atom) -> Atom) -> Expr {
+        let mut copy = match self {
+            Expr::Prim(prim, args) => Expr::Prim(*prim, SmallVec::from_slice(args)),
+            Expr::Ctor(ctor, args) => Expr::Ctor(*ctor, SmallVec::from_slice(args)),
+            Expr::Call(func, args) => Expr::Call(*func, SmallVec::from_slice(args)),
+            other => other.clone(),
+        };
+        copy.each_atom_mut(|atom| *atom = replace(*atom));
+        copy
+    }
+
     /// Whether it runs other code, and so may stand in tail position.
     pub fn is_call(&self) -> bool {
         !matches!(self, Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_))
@@ -119,7 +131,9 @@ impl Function {
     /// One for each call, scope and handled body.
     pub fn callees(&self) -> Vec<FuncId> {
         let mut callees = Vec::new();
-        self.exprs().for_each(|expr| expr.each_callee(|&callee| callees.push(callee)));
+        for expr in self.exprs().filter(|expr| expr.is_call()) {
+            expr.each_callee(|&callee| callees.push(callee));
+        }
         callees
     }
 

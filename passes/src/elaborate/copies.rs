@@ -2,19 +2,12 @@
 
 use super::keys::{KeyList, Keys};
 use super::{Collapse, PartKind};
+use crate::tuning::elaborate::{ALL, Budget, GROWN, LONGEST_CYCLE, OFTEN};
 use cranelift_entity::PrimaryMap;
 use effc_ir::core::TypeKey;
 use effc_ir::entity;
 use effc_ir::typed::{ClauseKind, FnId, HandlerId};
 use rustc_hash::FxHashMap;
-
-const ALL: Budget = Budget { each: 256, total: 4096, each_after: 4 };
-/// Types and rows become exponentially many by growing again and again on the way down a chain of calls. So the copies
-/// whose arguments have grown `OFTEN` times have a small budget of their own.
-const GROWN: Budget = Budget { each: 12, total: 256, each_after: 2 };
-const OFTEN: usize = 4;
-/// How far back a copy looks for its own item. The budgets end longer cycles.
-const LONGEST_CYCLE: usize = 64;
 
 entity!(CopyId, "copy");
 
@@ -32,13 +25,6 @@ pub struct ItemCopy {
     parent: Option<CopyId>,
     /// How often the arguments have grown along the chain of parents.
     growths: usize,
-}
-
-/// The copies that each item may have, before and after all items have `total` beyond their first.
-struct Budget {
-    each: usize,
-    total: usize,
-    each_after: usize,
 }
 
 #[derive(Default)]

@@ -3,11 +3,9 @@
 use super::body::{Binding, Body, Exits, Sink};
 use super::copies::Item;
 use crate::generate::call;
+use crate::tuning::elaborate::MAX_LIVE_ITEMS;
 use effc_ir::core::{self, Atom, Atoms, Instance};
 use effc_ir::typed::{BinaryOp, Expr, ExprKind, Literal, Pattern, Stmt, UnaryOp};
-
-/// A longer list is built backwards and then reversed, since many values alive at once slow every later stage.
-const MAX_LIVE_ITEMS: usize = 64;
 
 impl<'a> Body<'_, 'a> {
     pub fn value(&mut self, expr: &'a Expr) -> Option<Atom> {

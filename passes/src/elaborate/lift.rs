@@ -1,12 +1,10 @@
 //! Lambda lifting: code that stands inside a function becomes a function that takes its free variables first.
 
 use super::body::{Binding, Body, Sink};
+use crate::tuning::elaborate::MAX_KNOWN_CAPTURES;
 use effc_ir::core::{self, Atom, Atoms, FuncId, Text, Thunk};
 use effc_ir::typed::{Expr, ExprKind, FnType, LocalId, Pattern, Type};
 use rustc_hash::FxHashMap;
-
-/// A local function that captures more is a closure, or a chain of them would capture quadratically much.
-const MAX_KNOWN_CAPTURES: usize = 32;
 
 pub fn signature(ty: &Type) -> &FnType {
     match ty {

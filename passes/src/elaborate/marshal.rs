@@ -6,10 +6,8 @@
 use super::Elaborator;
 use super::keys::{Head, KeyList};
 use crate::generate::{call, when_equal};
+use crate::tuning::elaborate::MAX_MARSHALLERS;
 use effc_ir::core::{Atom, Atoms, Builder, Ctor, End, FuncId, Prim, TypeKey};
-
-/// Only a type that holds ever larger types of its own kind needs more.
-const MAX_MARSHALLERS: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Direction {

@@ -4,13 +4,11 @@
 //! take exponential space, so copies use fuel up; without it, the rows from there on wait until all before have failed.
 
 use super::body::{Body, Exits, Sink};
+use crate::tuning::elaborate::{BASE_FUEL, FUEL_FOR_EACH_ARM};
 use effc_ir::core::{Atom, Atoms, BlockId, Ctor, End, Prim};
 use effc_ir::typed::{Arm, Expr, ExprKind, Literal, LocalId, Pattern};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
-
-const BASE_FUEL: usize = 256;
-const FUEL_FOR_EACH_ARM: usize = 16;
 
 #[derive(Clone, Default)]
 struct Row<'a> {

@@ -1,11 +1,9 @@
 //! Finds free variables without walking nested lambdas once for each level.
 
+use crate::tuning::elaborate::LARGE;
 use effc_ir::typed::{Expr, ExprKind, LocalId};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
-
-/// An expression with fewer nodes is simply walked.
-const LARGE: usize = 64;
 
 /// The nodes of one item are numbered in order, so those of an expression are a range.
 #[derive(Default)]

@@ -3,7 +3,8 @@
 //! Each straight run of code is a node of a dominator tree, which grows as the function is written.
 
 use crate::tuning::simplify::MAX_RECALLED;
-use effc_ir::core::{Atom, Atoms, Ctor, Prim};
+use cranelift_entity::SecondaryMap;
+use effc_ir::core::{Atom, Atoms, Ctor, Prim, Scalar, Var};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -17,23 +18,52 @@ pub enum Shown {
     IsNot(Atom, SmallVec<[Ctor; 4]>),
 }
 
+/// A primitive and its operands, filled up with units.
+type Key = (Prim, [Atom; 2]);
+
+/// Only numbers and truth values are worth keeping: a string that is shared cannot grow in place.
+fn key(prim: Prim, args: &[Atom]) -> Option<Key> {
+    (prim.is_pure() && prim.signature()?.1 != Scalar::Str).then_some(())?;
+    match *args {
+        [only] => Some((prim, [only, Atom::UNIT])),
+        [left, right] => Some((prim, [left, right])),
+        _ => None,
+    }
+}
+
 pub struct Available {
     runs: Vec<(Run, Shown)>,
-    computed: FxHashMap<(Prim, Atoms), (Run, Atom)>,
+    first_tests: SecondaryMap<Var, Option<Run>>,
+    computed: FxHashMap<Key, (Run, Atom)>,
 }
 
 impl Available {
-    pub fn new() -> Available {
-        Available { runs: vec![(Run::default(), Shown::Nothing)], computed: FxHashMap::default() }
+    pub fn new(capacity: usize) -> Available {
+        let mut runs = Vec::with_capacity(capacity + 1);
+        runs.push((Run::default(), Shown::Nothing));
+        Available {
+            runs,
+            first_tests: SecondaryMap::new(),
+            computed: FxHashMap::with_capacity_and_hasher(capacity, Default::default()),
+        }
     }
 
     pub fn enter(&mut self, parent: Run, shown: Shown) -> Run {
+        if let Shown::Is(Atom::Var(subject), ..) | Shown::IsNot(Atom::Var(subject), _) = shown {
+            self.first_tests[subject].get_or_insert(Run(self.runs.len()));
+        }
         self.runs.push((parent, shown));
         Run(self.runs.len() - 1)
     }
 
     fn ancestors(&self, run: Run) -> impl Iterator<Item = Run> {
         std::iter::successors(Some(run), |run| (run.0 != 0).then(|| self.runs[run.0].0)).take(MAX_RECALLED)
+    }
+
+    /// The ancestors that may have tested a value. Most values are tested once, and then there are none.
+    fn since_test(&self, run: Run, value: Atom) -> impl Iterator<Item = Run> {
+        let first = value.as_var().and_then(|var| self.first_tests[var]);
+        self.ancestors(run).take_while(move |&run| first.is_some_and(|first| run >= first))
     }
 
     /// The last run that two paths have both passed.
@@ -48,7 +78,7 @@ impl Available {
     }
 
     pub fn matched(&self, run: Run, value: Atom) -> Option<(Ctor, &[Atom])> {
-        self.ancestors(run).find_map(|run| match &self.runs[run.0].1 {
+        self.since_test(run, value).find_map(|run| match &self.runs[run.0].1 {
             Shown::Is(subject, ctor, fields) if *subject == value => Some((*ctor, &fields[..])),
             _ => None,
         })
@@ -59,18 +89,15 @@ impl Available {
             Shown::IsNot(subject, ctors) if *subject == value => &ctors[..],
             _ => &[],
         };
-        self.ancestors(run).flat_map(ruled_out).copied().collect()
+        self.since_test(run, value).flat_map(ruled_out).copied().collect()
     }
 
-    pub fn computed(&self, run: Run, prim: Prim, args: &Atoms) -> Option<Atom> {
-        let &(at, value) = self.computed.get(&(prim, args.clone()))?;
+    pub fn computed(&self, run: Run, prim: Prim, args: &[Atom]) -> Option<Atom> {
+        let &(at, value) = self.computed.get(&key(prim, args)?)?;
         self.ancestors(run).take_while(|&it| it >= at).any(|it| it == at).then_some(value)
     }
 
-    /// Only numbers and truth values are worth keeping: a string that is shared cannot grow in place.
-    pub fn record(&mut self, run: Run, prim: Prim, args: &Atoms, value: Atom) {
-        if prim.is_pure() && prim.signature().is_some_and(|it| it.1 != effc_ir::core::Scalar::Str) {
-            self.computed.insert((prim, args.clone()), (run, value));
-        }
+    pub fn record(&mut self, run: Run, prim: Prim, args: &[Atom], value: Atom) {
+        self.computed.extend(key(prim, args).map(|key| (key, (run, value))));
     }
 }

@@ -1,7 +1,8 @@
 //! Removes what no result depends on: pure statements, block parameters, and tests that decide nothing.
 
-use cranelift_entity::{EntityRef, SecondaryMap};
+use cranelift_entity::{EntityRef, PrimaryMap};
 use effc_ir::core::{Atom, Atoms, BlockId, End, Expr, Function, Var};
+use smallvec::SmallVec;
 
 fn is_removable(expr: &Expr) -> bool {
     match expr {
@@ -11,18 +12,21 @@ fn is_removable(expr: &Expr) -> bool {
     }
 }
 
+/// The blocks that jump to each.
+type Jumps = PrimaryMap<BlockId, SmallVec<[BlockId; 4]>>;
+
 /// Where a variable gets its value, if that is only needed for the variable's sake.
 #[derive(Clone, Copy, Default)]
 enum Source {
     #[default]
     Given,
-    Stmt(BlockId, usize),
-    Param(BlockId, usize),
+    Stmt(BlockId, u32),
+    Param(BlockId, u32),
 }
 
 /// Returns whether a branch went away, which may let blocks merge.
 pub fn remove(function: &mut Function) -> bool {
-    let mut jumps_to: SecondaryMap<BlockId, Vec<BlockId>> = SecondaryMap::new();
+    let mut jumps_to: Jumps = function.blocks.keys().map(|_| SmallVec::new()).collect();
     for (id, block) in &function.blocks {
         if let End::Jump(target, _) = block.end {
             jumps_to[target].push(id);
@@ -51,16 +55,16 @@ pub fn remove(function: &mut Function) -> bool {
     changed
 }
 
-fn live_vars(function: &Function, jumps_to: &SecondaryMap<BlockId, Vec<BlockId>>) -> Vec<bool> {
+fn live_vars(function: &Function, jumps_to: &Jumps) -> Vec<bool> {
     let mut sources = vec![Source::Given; function.vars.len()];
     let mut needed: Vec<Var> = Vec::new();
     for (id, block) in &function.blocks {
         for (index, param) in block.params.iter().enumerate() {
-            sources[param.index()] = Source::Param(id, index);
+            sources[param.index()] = Source::Param(id, index as u32);
         }
         for (index, stmt) in block.stmts.iter().enumerate() {
             if is_removable(&stmt.expr) {
-                sources[stmt.var.index()] = Source::Stmt(id, index);
+                sources[stmt.var.index()] = Source::Stmt(id, index as u32);
             } else {
                 stmt.expr.each_atom(|atom| needed.extend(atom.as_var()));
             }
@@ -77,12 +81,12 @@ fn live_vars(function: &Function, jumps_to: &SecondaryMap<BlockId, Vec<BlockId>>
         match sources[var.index()] {
             Source::Given => {}
             Source::Stmt(id, index) => {
-                function.blocks[id].stmts[index].expr.each_atom(|atom| needed.extend(atom.as_var()))
+                function.blocks[id].stmts[index as usize].expr.each_atom(|atom| needed.extend(atom.as_var()))
             }
             Source::Param(id, index) => {
                 for &from in &jumps_to[id] {
                     if let End::Jump(_, args) = &function.blocks[from].end {
-                        needed.extend(args[index].as_var());
+                        needed.extend(args[index as usize].as_var());
                     }
                 }
             }

@@ -7,7 +7,7 @@
 use super::available::{Available, Run, Shown};
 use super::fold::{fold, is_ill_typed, may_be};
 use crate::tuning::simplify::{MAX_COPIED, MAX_COPIES_IN_A_ROW, MAX_RENAMED};
-use cranelift_entity::{EntityRef, SecondaryMap};
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use effc_ir::core::{Atom, Atoms, Block, BlockId, Ctor, End, Expr, Function, Prim, Scalar, Stmt, Text, Var};
 use smallvec::SmallVec;
 
@@ -25,13 +25,15 @@ pub fn rebuild(old: &Function) -> Function {
     pass.new
 }
 
+type Renamed = SmallVec<[(Var, Atom); 2]>;
+
 /// A point in the new function.
 #[derive(Clone)]
 struct Path {
     /// Not yet ended.
     block: BlockId,
     /// The variables of copied blocks, which have one value for each copy.
-    renamed: SmallVec<[(Var, Atom); 2]>,
+    renamed: Renamed,
     run: Run,
 }
 
@@ -41,11 +43,12 @@ struct Edge {
     path: Path,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Copy, Default)]
 enum Known {
     #[default]
     Nothing,
-    Ctor(Ctor, Atoms),
+    /// By the statement that builds it.
+    Ctor(BlockId, u32),
     Closure,
 }
 
@@ -66,7 +69,7 @@ struct Forward<'a> {
     last_use: SecondaryMap<Var, usize>,
     values: Vec<Atom>,
     known: SecondaryMap<Var, Known>,
-    edges: SecondaryMap<BlockId, SmallVec<[Edge; 1]>>,
+    edges: PrimaryMap<BlockId, SmallVec<[Edge; 1]>>,
     available: Available,
     /// How many copied blocks the one being written follows.
     copies_in_a_row: usize,
@@ -98,8 +101,8 @@ impl<'a> Forward<'a> {
             last_use,
             values: vec![Atom::UNIT; old.vars.len()],
             known: SecondaryMap::with_capacity(old.vars.len()),
-            edges: SecondaryMap::with_capacity(old.blocks.len()),
-            available: Available::new(),
+            edges: old.blocks.keys().map(|_| SmallVec::new()).collect(),
+            available: Available::new(order.len()),
             copies_in_a_row: 0,
         }
     }
@@ -127,9 +130,9 @@ impl<'a> Forward<'a> {
     /// Joins the edges into `block` and binds its parameters. `None` if nothing reaches it.
     fn merge(&mut self, block: BlockId) -> Option<Path> {
         let mut edges = std::mem::take(&mut self.edges[block]);
-        let OldBlock { position, varies, .. } = self.blocks[block].clone();
+        let (position, varies) = (self.blocks[block].position, self.blocks[block].varies.clone());
         let params = &self.old.blocks[block].params;
-        let mut renamed = edges.first()?.path.renamed.clone();
+        let mut renamed = Renamed::from_slice(&edges.first()?.path.renamed);
         renamed.retain(|&mut (var, _)| self.last_use[var] >= position);
         if edges.len() == 1 && varies.is_none() {
             let Edge { args, path } = edges.pop()?;
@@ -183,6 +186,10 @@ impl<'a> Forward<'a> {
     /// Writes an old block, whose parameters are bound, at the end of `path`.
     fn write(&mut self, id: BlockId, mut path: Path) {
         let block = &self.old.blocks[id];
+        // Most blocks hold a statement or two, and a vector would start with room for four.
+        if self.new.blocks[path.block].stmts.is_empty() {
+            self.new.blocks[path.block].stmts.reserve_exact(block.stmts.len());
+        }
         for stmt in &block.stmts {
             let Some(value) = self.write_stmt(stmt, &path) else { return };
             self.define(stmt.var, value);
@@ -199,6 +206,7 @@ impl<'a> Forward<'a> {
             }
             End::Match(subject, arms, default) => self.write_match(self.value(*subject), arms, *default, path),
             End::Fail(message) if !may_be(self.value(*message), Scalar::Str) => {}
+            End::Tail(call) => self.end(&path, End::Tail(call.map_atoms(|atom| self.value(atom)))),
             other => {
                 let mut end = other.clone();
                 end.each_atom_mut(|atom| *atom = self.value(*atom));
@@ -209,8 +217,7 @@ impl<'a> Forward<'a> {
 
     /// `None` if the statement cannot run.
     fn write_stmt(&mut self, stmt: &Stmt, path: &Path) -> Option<Atom> {
-        let mut expr = stmt.expr.clone();
-        expr.each_atom_mut(|atom| *atom = self.value(*atom));
+        let expr = stmt.expr.map_atoms(|atom| self.value(atom));
         if let Expr::Prim(prim, args) = &expr {
             if is_ill_typed(*prim, args) {
                 return None;
@@ -222,7 +229,7 @@ impl<'a> Forward<'a> {
         let var = self.new.fresh();
         let mut value = var.into();
         match &expr {
-            Expr::Ctor(ctor, fields) => self.known[var] = Known::Ctor(*ctor, fields.clone()),
+            Expr::Ctor(..) => self.known[var] = Known::Ctor(path.block, self.new.blocks[path.block].stmts.len() as u32),
             Expr::Closure(_) => self.known[var] = Known::Closure,
             Expr::Prim(Prim::RefSet, _) => value = Atom::UNIT,
             Expr::Prim(prim, _) if prim.signature().is_some_and(|it| it.1 == Scalar::Unit) => value = Atom::UNIT,
@@ -239,7 +246,9 @@ impl<'a> Forward<'a> {
             Atom::Ctor(ctor) => return Some((ctor, &[])),
             other => other.as_var()?,
         };
-        if let Known::Ctor(ctor, fields) = &self.known[var] {
+        if let Known::Ctor(block, at) = self.known[var]
+            && let Expr::Ctor(ctor, fields) = &self.new.blocks[block].stmts[at as usize].expr
+        {
             return Some((*ctor, fields));
         }
         self.available.matched(path.run, value)
@@ -269,15 +278,18 @@ impl<'a> Forward<'a> {
             let old = self.old;
             let fields: Atoms =
                 old.blocks[arm].params.iter().map(|&field| self.new_param(block, old.vars[field])).collect();
-            let run = self.available.enter(path.run, Shown::Is(subject, ctor, fields.clone()));
-            let path = Path { block, renamed: path.renamed.clone(), run };
+            let run = self.available.enter(path.run, Shown::Is(subject, ctor, Atoms::from_slice(&fields)));
+            let path = Path { block, renamed: SmallVec::from_slice(&path.renamed), run };
             self.edges[arm].push(Edge { args: fields, path });
             new_arms.push((ctor, block));
         }
         let default = default.map(|arm| {
             let block = self.new.blocks.push(Block::default());
             let run = self.available.enter(path.run, Shown::IsNot(subject, arms.iter().map(|arm| arm.0).collect()));
-            self.edges[arm].push(Edge { args: Atoms::new(), path: Path { block, run, renamed: path.renamed.clone() } });
+            self.edges[arm].push(Edge {
+                args: Atoms::new(),
+                path: Path { block, run, renamed: SmallVec::from_slice(&path.renamed) },
+            });
             block
         });
         self.end(&path, End::Match(subject, new_arms, default));

@@ -1,7 +1,7 @@
 //! Puts the blocks of one function into another.
 
 use cranelift_entity::EntityRef;
-use effc_ir::core::{Atom, Block, BlockId, End, Expr, FuncId, Function, Stmt, Var};
+use effc_ir::core::{Atom, Block, BlockId, End, Expr, FuncId, Function, Stmt, Var, Vars};
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
@@ -14,7 +14,9 @@ pub fn append_blocks(function: &mut Function, callee: &Function, result: Option<
         function.vars.push(name);
     }
     for block in callee.blocks.values() {
-        let mut block = block.clone();
+        let stmts = block.stmts.iter().map(|stmt| Stmt { var: stmt.var, expr: stmt.expr.map_atoms(|atom| atom) });
+        let mut block =
+            Block { params: Vars::from_slice(&block.params), stmts: stmts.collect(), end: block.end.clone() };
         block.params.iter_mut().chain(block.stmts.iter_mut().map(|stmt| &mut stmt.var)).for_each(shift);
         block.each_atom_mut(|atom| {
             if let Atom::Var(var) = atom {
@@ -76,19 +78,23 @@ fn inline_from<'f>(
         if !function.blocks[id].exprs().any(|expr| matches!(expr, Expr::Call(..))) {
             continue;
         }
-        let Block { params, stmts, end } = std::mem::take(&mut function.blocks[id]);
-        function.blocks[id].params = params;
-        let mut current = id;
-        for stmt in stmts {
-            if let Expr::Call(callee, args) = &stmt.expr
-                && let Some(body) = choose(Splice { callee: *callee, args, is_tail: false })
-            {
-                let rest = function.blocks.push(Block { params: smallvec![stmt.var], ..Block::default() });
-                function.blocks[current].end = End::Jump(append_blocks(function, body, Some(rest)), args.clone());
-                current = rest;
-            } else {
-                function.blocks[current].stmts.push(stmt);
-            }
+        let (mut current, end) = (id, std::mem::take(&mut function.blocks[id].end));
+        let stmts = function.blocks[id].stmts.iter().enumerate();
+        let chosen: Vec<_> = stmts
+            .filter_map(|(at, stmt)| match &stmt.expr {
+                Expr::Call(callee, args) => Some((at, choose(Splice { callee: *callee, args, is_tail: false })?)),
+                _ => None,
+            })
+            .collect();
+        // Cut from the back, each statement moves once.
+        let mut cut =
+            |&(at, _): &(usize, _)| (function.blocks[id].stmts.split_off(at + 1), function.blocks[id].stmts.pop());
+        let pieces: Vec<_> = chosen.iter().rev().map(&mut cut).collect();
+        for ((_, body), (stmts, call)) in chosen.into_iter().zip(pieces.into_iter().rev()) {
+            let Some(Stmt { var, expr: Expr::Call(_, args) }) = call else { unreachable!("a call was chosen") };
+            let rest = function.blocks.push(Block { params: smallvec![var], stmts, end: End::Unreachable });
+            function.blocks[current].end = End::Jump(append_blocks(function, body, Some(rest)), args);
+            current = rest;
         }
         function.blocks[current].end = match end {
             End::Tail(Expr::Call(callee, args)) => match choose(Splice { callee, args: &args, is_tail: true }) {
