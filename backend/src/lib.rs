@@ -14,6 +14,7 @@ mod runtime;
 mod target;
 #[cfg(test)]
 mod tests;
+mod tuning;
 
 pub use module::Module;
 pub use runtime::bell::Bell;

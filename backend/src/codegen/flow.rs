@@ -5,6 +5,7 @@
 
 use super::body::{Body, type_of, types_of};
 use crate::runtime::routines::Routine;
+use crate::tuning::{CHAIN_CASES, COPIED_STATES, COPIED_STEPS, COPIES};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
@@ -13,13 +14,6 @@ use cranelift_frontend::Variable;
 use effc_ir::core::Prim;
 use effc_ir::machine::{Class, End, Op, Operand, StateId, Var};
 use std::ops::RangeInclusive;
-
-/// The most cases that are tested one after another. More are halved first.
-const CHAIN_CASES: usize = 4;
-/// The most steps of a state that is copied, the most copies that keep its switch, and the most such states.
-const COPIED_STEPS: usize = 3;
-const COPIES: usize = 3;
-const COPIED_STATES: usize = 32;
 
 #[derive(Default)]
 pub struct Flow {

@@ -1,5 +1,6 @@
 //! Which states may run more than a few times. The others get code that is small and quick to compile.
 
+use crate::tuning::FEW_RUNS;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::Prim;
 use effc_ir::machine::{FuncId, Function, Op, Program, StateId};
@@ -42,7 +43,7 @@ impl Heat {
         let mut runs = SecondaryMap::<FuncId, u32>::new();
         for func in callers_first {
             heat.repeats[func] |=
-                runs[func] > Heat::FEW_RUNS || program.functions[func].callees().any(|it| cycles[it] == cycles[func]);
+                runs[func] > FEW_RUNS || program.functions[func].callees().any(|it| cycles[it] == cycles[func]);
             for (id, state) in &program.functions[func].states {
                 let is_hot = heat.is_hot(func, id);
                 for (callee, _) in state.calls() {
@@ -54,8 +55,6 @@ impl Heat {
         }
         heat
     }
-
-    const FEW_RUNS: u32 = 64;
 
     pub fn is_hot(&self, func: FuncId, state: StateId) -> bool {
         let StateHeat { depth, is_doomed, .. } = self.states[func][state];

@@ -17,6 +17,7 @@ mod unchanged;
 
 use crate::data::{Data, Places};
 use crate::target::{Effort, Target};
+use crate::tuning::{HUGE_FUNCTION, MOST_THREADS, TIGHT_LOOP, WORK_PER_THREAD};
 use crate::{Error, Options};
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::ir::ExternalName;
@@ -31,11 +32,6 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use stubs::Stub;
 
-/// Another thread is worth starting for this many steps and states.
-const WORK_PER_THREAD: usize = 60;
-const MOST_THREADS: usize = 8;
-/// In steps.
-const TIGHT_LOOP: usize = 10;
 /// The return address and the frame pointer.
 const FRAME_SETUP: u32 = 16;
 
@@ -126,7 +122,7 @@ impl<'a> Generator<'a> {
     fn gains_from_optimiser(&self, func: FuncId) -> bool {
         let function = &self.program.functions[func];
         let hot_steps = || function.states.iter().filter(|it| self.heat.is_hot(func, it.0)).flat_map(|it| &it.1.steps);
-        let is_middling = hot_steps().count() > TIGHT_LOOP && function.size() < spills::HUGE_FUNCTION;
+        let is_middling = hot_steps().count() > TIGHT_LOOP && function.size() < HUGE_FUNCTION;
         is_middling && hot_steps().all(|step| step.callee().is_none())
     }
 

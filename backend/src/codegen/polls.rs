@@ -2,6 +2,7 @@
 
 use super::body::Body;
 use crate::runtime::layout::STACK_LIMIT;
+use crate::tuning::TURNS;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
@@ -9,9 +10,6 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::Prim;
 use effc_ir::machine::{End, FuncId, Function, Op, Operand, Predecessors, Program, StateId, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// A tight loop that counts polls once in this many turns.
-const TURNS: i64 = 1 << 14;
 
 /// What follows the steps of a state.
 #[derive(Clone, Copy, Default)]

@@ -2,12 +2,9 @@
 //!
 //! It grows with the values that are live times the blocks that they cross, so values that live long go in the frame.
 
+use crate::tuning::{HUGE_FUNCTION, LONG_LIFE};
 use cranelift_entity::SecondaryMap;
 use effc_ir::machine::{Function, Var};
-
-/// In steps and states, as is a long life.
-pub const HUGE_FUNCTION: usize = 4000;
-const LONG_LIFE: usize = 500;
 
 pub fn long_lived(function: &Function) -> Vec<Var> {
     if function.size() < HUGE_FUNCTION {

@@ -1,10 +1,8 @@
 //! Which numbers of an item an update writes back as they were, so that changing one field of many costs one store.
 
+use crate::tuning::UPDATES;
 use cranelift_entity::SecondaryMap;
 use effc_ir::machine::{Class, Function, Kept, Op, Operand, Var};
-
-/// How many earlier updates to look through for the array that a number was read from.
-const UPDATES: usize = 8;
 
 /// By the result of each `SetItem`. The states are numbered in reverse postorder.
 pub fn unchanged_words(function: &Function) -> SecondaryMap<Var, Kept> {
