@@ -35,6 +35,13 @@ pub struct Program {
     pub warnings: Vec<Diagnostic>,
 }
 
+impl Program {
+    /// A handler, and those that it was derived from, down to the one that was written.
+    pub fn lineage(&self, handler: HandlerId) -> impl Iterator<Item = HandlerId> {
+        std::iter::successors(Some(handler), |&derived| self.handlers[derived].origin)
+    }
+}
+
 /// The prelude's items that the language itself refers to.
 #[derive(Clone, Copy, Debug)]
 pub struct Prelude {
@@ -180,6 +187,8 @@ pub struct Handler {
     pub level: Option<LocalId>,
     /// In every clause, `k` is only the callee of a tail call.
     pub is_direct: bool,
+    /// The handler that a pass derived this one from.
+    pub origin: Option<HandlerId>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -2,7 +2,7 @@
 
 use crate::simplify::{remove_unreachable, simplify};
 use crate::unit::{Source, Unit};
-use crate::{consumer, core, fuse, machine, parallel, scopes, tuning};
+use crate::{accumulate, consumer, core, fuse, machine, parallel, scopes, tuning};
 use Step::{Repeat, Run};
 
 pub struct Pass {
@@ -41,7 +41,7 @@ const fn stage(name: &'static str, steps: &'static [Step]) -> Stage {
 }
 
 pub const TO_FUSED: &[Stage] = &[
-    stage("consumers", &[Run(CONSUMER_FUSION), Run(SCOPE_FUSION)]),
+    stage("consumers", &[Run(CONSUMER_FUSION), Run(WORKER_WRAPPER), Run(SCOPE_FUSION)]),
     stage("fuse", &[Run(HANDLER_FUSION)]),
     stage("optimise", OPTIMISE),
     stage("shapes", &[Run(SHAPES)]),
@@ -120,6 +120,9 @@ passes! {
     CONSUMER_FUSION = "consumer-fusion", optional, Typed,
         "Push the consumer of a handler's result into the handler",
         |unit| { fuse_consumers(unit) };
+    WORKER_WRAPPER = "worker-wrapper", optional, Typed,
+        "Gather a handler's results in an accumulator, where it would append them",
+        |unit| { accumulate(unit) };
     SCOPE_FUSION = "scope-fusion", optional, Typed,
         "Compute only what a handler's clauses observe of their scopes",
         |unit| { fuse_scopes(unit) };
@@ -245,6 +248,12 @@ passes! {
 fn fuse_consumers(unit: &mut Unit) {
     if let (Source::Changing(source), true) = (&mut unit.source, unit.fused.options.fuse) {
         unit.fused.consumers = consumer::fuse(source);
+    }
+}
+
+fn accumulate(unit: &mut Unit) {
+    if let Source::Changing(source) = &mut unit.source {
+        accumulate::run(source);
     }
 }
 

@@ -17,6 +17,8 @@ const CONTEXT: usize = 100;
 /// All that is known of one `handle`. It has several copies if it stands in a helper that a consumer was fused through.
 struct Entry<'a> {
     handler: HandlerId,
+    /// The handlers that have taken its place.
+    derived: BTreeSet<HandlerId>,
     consumers: Vec<&'a Report>,
     scopes: Vec<&'a effc_passes::scopes::Report>,
     copies: Vec<&'a Site>,
@@ -55,19 +57,16 @@ pub fn render(program: &Program, fused: &Fused) -> String {
 }
 
 fn entries<'a>(program: &Program, fused: &'a Fused) -> BTreeMap<Span, Entry<'a>> {
-    let origins: BTreeMap<_, _> = derivations(&fused.consumers, &fused.scopes).collect();
     let parts = program.handlers.values().flat_map(|handler| handler.endo.iter().chain(&handler.base));
     let clauses = parts.flat_map(|part| &part.clauses).map(|clause| &clause.body);
     let mut entries = BTreeMap::new();
     for body in program.functions.values().map(|function| &function.body).chain(clauses) {
         body.each_subexpression(&mut |expr| {
             if let ExprKind::Handle(handle) = &expr.kind {
-                let lineage = std::iter::successors(Some(handle.handler), |derived| origins.get(derived).copied());
-                let handler = lineage.last().unwrap_or(handle.handler);
-                entries.insert(
-                    handle.site,
-                    Entry { handler, consumers: Vec::new(), scopes: Vec::new(), copies: Vec::new() },
-                );
+                let handler = program.lineage(handle.handler).last().unwrap_or(handle.handler);
+                let (derived, consumers, scopes, copies) = Default::default();
+                let entry = entries.entry(handle.site).or_insert(Entry { handler, derived, consumers, scopes, copies });
+                entry.derived.extend(Some(handle.handler).filter(|&used| used != handler));
             }
         });
     }
@@ -81,25 +80,17 @@ fn entries<'a>(program: &Program, fused: &'a Fused) -> BTreeMap<Span, Entry<'a>>
         entries.entry(copy.site).and_modify(|entry| entry.copies.push(copy));
     }
     // A helper's consumer may fuse only in the helper's copies, where its arguments are known.
-    for Entry { handler, consumers, scopes, copies } in entries.values_mut() {
+    for Entry { consumers, scopes, copies, .. } in entries.values_mut() {
         let result = |it: &effc_passes::scopes::Report| it.outcome.as_ref().map_or(it.from, |fusion| fusion.derived);
         let mut compiled: BTreeSet<_> = copies.iter().map(|copy| copy.handler).collect();
         scopes.retain(|report| compiled.remove(&result(report)));
-        if copies.iter().all(|copy| copy.handler != *handler) && scopes.iter().all(|it| it.from != *handler) {
+        let consuming: BTreeSet<_> = consumers.iter().flat_map(|it| &it.outcome).map(|it| it.derived).collect();
+        if copies.iter().all(|copy| program.lineage(copy.handler).any(|id| consuming.contains(&id))) {
             let fused: BTreeSet<Span> = consumers.iter().filter(|it| it.outcome.is_ok()).map(|it| it.call).collect();
             consumers.retain(|report| report.outcome.is_ok() || !fused.contains(&report.call));
         }
     }
     entries
-}
-
-/// Each derived handler, with the one that it was derived from.
-fn derivations<'a>(
-    consumers: impl IntoIterator<Item = &'a Report>,
-    scopes: impl IntoIterator<Item = &'a effc_passes::scopes::Report>,
-) -> impl Iterator<Item = (HandlerId, HandlerId)> {
-    let of_consumers = consumers.into_iter().flat_map(|report| &report.outcome).map(|it| (it.derived, it.from));
-    of_consumers.chain(scopes.into_iter().filter_map(|it| Some((it.outcome.as_ref().ok()?.derived, it.from))))
 }
 
 impl Entry<'_> {
@@ -112,16 +103,11 @@ impl Entry<'_> {
             lines.push("not compiled: `main` does not reach it".into());
         }
         self.copies.iter().for_each(|copy| self.describe_copy(program, copy, &mut lines));
-        let fusions: Vec<_> = derivations(self.consumers.iter().copied(), self.scopes.iter().copied()).collect();
-        let extended: BTreeSet<_> = fusions.iter().map(|&(_, from)| from).collect();
-        let compiled: BTreeSet<_> = self.copies.iter().map(|copy| copy.handler).collect();
-        for (derived, _) in &fusions {
-            if !extended.contains(derived) || compiled.contains(derived) {
-                lines.push("derived algebra:".into());
-                lines.extend(
-                    print::handler(program, &program.handlers[*derived]).lines().map(|line| format!("  {line}")),
-                );
-            }
+        let is_compiled =
+            |id: &&HandlerId| self.copies.is_empty() || self.copies.iter().any(|copy| copy.handler == **id);
+        for &derived in self.derived.iter().filter(is_compiled) {
+            lines.push("derived algebra:".into());
+            lines.extend(print::handler(program, &program.handlers[derived]).lines().map(|line| format!("  {line}")));
         }
         format!("{}: handle with `{}`\n  {}\n", program.sources.position(site), handler.name, lines.join("\n  "))
     }

@@ -78,6 +78,7 @@ pub fn check_handler(cx: &mut Context, prelude: Prelude, id: HandlerId, barriers
         base,
         level,
         is_direct,
+        origin: None,
     }
 }
 

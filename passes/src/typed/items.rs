@@ -8,7 +8,7 @@ use effc_ir::term::algebra::Algebra;
 use effc_ir::term::matching::{Law, pairwise, same};
 use effc_ir::term::sugar::{Desugar, Resugar};
 use effc_ir::term::{Node, Site, Term};
-use effc_ir::typed::{Expr, ExprKind, FnId, FnType, Function, Generic, HandlerId, Program, Row, Type};
+use effc_ir::typed::{Expr, ExprKind, FnId, FnType, Function, Generic, Handler, HandlerId, Program, Row, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -174,7 +174,8 @@ impl<'p> Items<'p> {
     /// its code are those of the first, so it `may_be_shared` only if what was added to it cannot fail.
     pub fn replace_handler(&mut self, site: &mut Site, new: &Algebra, may_be_shared: bool) {
         let (handlers, siblings) = (&mut self.program.handlers, self.siblings.entry(site.handler).or_default());
-        let (handler, code) = (new.classified(), Term::tuple(new.terms().cloned().collect(), new.header.span));
+        let handler = Handler { origin: Some(site.handler), ..new.classified() };
+        let code = Term::tuple(new.terms().cloned().collect(), new.header.span);
         let is_twin = |(id, other): &&(HandlerId, Term)| {
             let [a, b] = [&handlers[*id], &handler].map(|it| {
                 let parts = [&it.endo, &it.base].map(|part| part.as_ref().map(|part| (&part.input, &part.output)));

@@ -33,7 +33,6 @@ pub struct Report {
 
 #[derive(Clone, Debug)]
 pub struct Fusion {
-    pub from: HandlerId,
     pub derived: HandlerId,
     /// The laws relied on, as indices into the program's.
     pub laws: Vec<usize>,
@@ -42,8 +41,8 @@ pub struct Fusion {
 /// Adds handlers and functions, and removes none, so every id stays valid.
 pub fn fuse(program: &mut Program) -> Vec<Report> {
     let Some(items) = Items::new(program) else { return Vec::new() };
-    let (reports, fusions, sources, needs_arguments, generations, walk) = Default::default();
-    let mut pass = Pass { items, reports, fusions, sources, needs_arguments, generations, walk };
+    let (reports, fusions, sources, needs_arguments, walk) = Default::default();
+    let mut pass = Pass { items, reports, fusions, sources, needs_arguments, walk };
     pass.items.all().into_iter().for_each(|item| pass.item(item));
     let mut seen = FxHashSet::default();
     pass.reports.retain(|report| report.outcome.is_ok() || seen.insert((report.site, report.call)));
@@ -59,8 +58,6 @@ struct Pass<'p> {
     /// Functions with a consumer that may be total once their arguments are known.
     needs_arguments: FxHashSet<FnId>,
 
-    /// How many consumers each derived handler holds.
-    generations: FxHashMap<HandlerId, usize>,
     walk: Walk,
 }
 

@@ -198,14 +198,12 @@ impl Pass<'_> {
             }
             _ => return Err(None),
         };
-        let (span, from) = (site.site, site.handler);
-        let generation = Some(self.generations.get(&from).map_or(1, |earlier| earlier + 1));
-        let generation = generation.filter(|&it| it <= LONGEST_CONSUMER_CHAIN).ok_or(Obstacle::TooLarge)?;
+        if self.items.program.lineage(site.handler).count() > LONGEST_CONSUMER_CHAIN {
+            return Err(Some(Obstacle::TooLarge));
+        }
         let (name, consumer) = (self.name(consumer), Consumer { item, ..consumer.clone() });
         let new = derive(&self.items, &self.walk.generics, &consumer, site, name.trim_start_matches('_'))?;
-        let derived = new.install(&mut self.items, handle);
-        self.generations.insert(derived, generation);
-        Ok((span, Fusion { from, derived, laws: new.laws }))
+        Ok((site.site, Fusion { derived: new.install(&mut self.items, handle), laws: new.laws }))
     }
 }
 
