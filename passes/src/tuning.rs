@@ -161,6 +161,9 @@ pub mod merge_functions {
 pub mod unroll {
     /// The largest function that is copied into itself: code size against calls.
     pub const SMALL_FUNCTION: usize = 30;
+    /// It is copied until it has this size, or does this many levels of the recursion in one call.
+    pub const UNROLLED: usize = 72;
+    pub const MOST_LEVELS: usize = 4;
     /// The largest base case that is copied to its callers, and how much each of those may grow.
     pub const SMALL_START: usize = 20;
     pub const GROWTH: usize = 80;
@@ -183,6 +186,8 @@ pub mod stack_allocation {
 pub mod reference_counts {
     /// How far up a chain of lenders to look for a cell that is still in use: compile time against counts.
     pub const ANCESTORS: usize = 8;
+    /// The most functions that are searched for what a recursion builds: compile time against counts.
+    pub const REACHED_FUNCTIONS: usize = 300;
     /// A record with more cells than this to drop, and none to hand on, is left to the general routine: code size
     /// against a call.
     pub const INLINE_DROPS: u32 = 1;

@@ -17,6 +17,7 @@ pub fn trials() -> Vec<Trial> {
         }
     }
     trials.push(Trial::test("native::reading_counts_nothing", reading_counts_nothing));
+    trials.push(Trial::test("native::an_interpreter_borrows_its_syntax", an_interpreter_borrows_its_syntax));
     trials
 }
 
@@ -47,4 +48,27 @@ fn reading_counts_nothing() -> Outcome {
     output.require(readers.len() >= 2, "both readers")?;
     let counts = |text: &&str| ["dup(", "drop(", "release "].iter().any(|step| text.contains(step));
     output.require(!readers.iter().any(counts), "no counting in a reader").map(drop)
+}
+
+/// A function's body comes out of a value that is used up, and yet no node of the tree is counted on the way down.
+fn an_interpreter_borrows_its_syntax() -> Outcome {
+    let source = "
+        type Expr = Argument | Sum(Expr, Expr) | Lambda(Expr) | Apply(Expr, Expr)
+        type Value = Number(Int) | Function(Expr)
+        fn number(value: Value) -> Int { match value { Number(n) => n, _ => 0 } }
+        fn eval(expr: Expr, argument: Int) -> Value {
+          match expr {
+            Argument => Number(argument),
+            Sum(left, right) => Number(number(eval(left, argument)) + 3 * number(eval(right, argument))),
+            Lambda(body) => Function(body),
+            Apply(callee, value) => match eval(callee, argument) {
+              Function(body) => Number(number(eval(body, number(eval(value, argument)))) + number(eval(body, 1))),
+              other => other,
+            },
+          }
+        }
+        fn grow(n: Int) -> Expr { if n == 0 { Argument } else { Apply(Lambda(Sum(grow(n - 1), Argument)), grow(n / 2)) } }
+        fn main(n: Int) -> Int { number(eval(grow(n), n)) }";
+    let output = run(&mut effc(["compile", "--emit", "machine", "-"]), source)?;
+    output.exits(0)?.mentions("load Sum")?.require(!output.stdout.contains("release Sum"), "no release").map(drop)
 }

@@ -13,6 +13,8 @@ use super::heap::Heap;
 use super::layout::{HEAD_WORDS, KindEntry, SIZE_CLASSES};
 
 const LEAST_CAPACITY: usize = 4;
+/// One empty array in this many starts with the least again, so that a few long ones do not make all others large.
+const FORGETFULNESS: usize = 8;
 /// What it costs to make and free a patch, or to turn one, and to count an item's cell up and down: in words copied.
 const STEP_COST: usize = 512;
 const COUNT_COST: usize = 12;
@@ -55,6 +57,8 @@ impl Heap {
         let most_inline = (SIZE_CLASSES - 1 - HEAD_WORDS).checked_div(words).unwrap_or(usize::MAX);
         // Growth stops once at the most that a cell holds.
         let capacity = if length < most_inline { capacity.min(most_inline) } else { capacity };
+        let capacity =
+            if capacity > length { self.foresee(array.kind(), length, capacity, most_inline) } else { capacity };
         let copy;
         if capacity <= most_inline {
             copy = self.allocate(array.kind(), HEAD_WORDS + capacity * words)?;
@@ -73,6 +77,16 @@ impl Heap {
             copy.item_cells(words, cells).for_each(Cell::dup);
         }
         Ok(copy)
+    }
+
+    /// An empty array starts with the room that the last small one of its kind grew to, since it will probably need that too.
+    fn foresee(&mut self, kind: u32, length: usize, capacity: usize, most_inline: usize) -> usize {
+        let forgets = length == 0 && self.random_below(FORGETFULNESS) == 0;
+        let last = &mut self.capacities[kind as usize % SIZE_CLASSES];
+        if length > 0 || forgets {
+            *last = capacity.min(SIZE_CLASSES) as u8;
+        }
+        if length == 0 { capacity.max(usize::from(*last).min(most_inline)) } else { capacity }
     }
 
     /// Takes a shared array, makes it a patch for `index`, and gives the version that has its storage.

@@ -21,6 +21,8 @@ pub struct Heap {
     pub frees: u64,
     /// By updates and appends that could not work in place.
     pub bytes_copied: u64,
+    /// What small arrays grew to, by their kind.
+    pub(super) capacities: [u8; SIZE_CLASSES],
     kinds: *const [KindEntry],
     blocks: Blocks,
     page_count: usize,
@@ -41,6 +43,7 @@ impl Heap {
             allocations: 0,
             frees: 0,
             bytes_copied: 0,
+            capacities: [0; SIZE_CLASSES],
             kinds,
             blocks: Blocks::default(),
             page_count: 0,
@@ -241,8 +244,11 @@ impl Heap {
         Ok(())
     }
 
+    #[inline]
     pub(super) fn let_go(&mut self, cell: Cell) -> Step<()> {
-        self.check(cell, None)?;
+        if self.quarantine.is_some() {
+            self.check(cell, None)?;
+        }
         if cell.let_go() {
             if self.dying.try_reserve(1).is_err() {
                 return Heap::refused();

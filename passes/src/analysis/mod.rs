@@ -9,5 +9,6 @@ pub mod flow;
 pub mod lenders;
 pub mod liveness;
 pub mod ownership;
+pub mod revisits;
 pub mod shapes;
 pub mod totality;

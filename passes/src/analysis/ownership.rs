@@ -6,6 +6,7 @@ use super::calls::Cycles;
 use super::facts::{Facts, Node, Nodes};
 use super::lenders::Lenders;
 use super::liveness::{Live, Liveness};
+use super::revisits::revisited_params;
 use crate::tuning::reference_counts::ANCESTORS;
 use cranelift_entity::PrimaryMap;
 use effc_ir::core::Prim;
@@ -61,7 +62,7 @@ fn stores(op: &Op, at: usize) -> bool {
 
 pub fn infer(program: &Program, liveness: &PrimaryMap<FuncId, Liveness>, cycles: &Cycles) -> Ownership {
     let nodes = Nodes::new(program);
-    let mut facts = Facts::new(&nodes, 3);
+    let (mut facts, revisited) = (Facts::new(&nodes, 3), &revisited_params(program, liveness, cycles));
     for (func, function) in &program.functions {
         let lenders = Lenders::new(func, function, &liveness[func], None);
         let (mut on_stack, mut sizes) = (FxHashSet::default(), FxHashSet::default());
@@ -72,8 +73,18 @@ pub fn infer(program: &Program, liveness: &PrimaryMap<FuncId, Liveness>, cycles:
                 _ => {}
             }
         }
-        let mut rules =
-            Rules { program, cycles, func, function, nodes: &nodes, facts: &mut facts, lenders, on_stack, sizes };
+        let mut rules = Rules {
+            program,
+            cycles,
+            revisited,
+            func,
+            function,
+            nodes: &nodes,
+            facts: &mut facts,
+            lenders,
+            on_stack,
+            sizes,
+        };
         for id in function.states.keys() {
             liveness[func].walk_back(function, id, |step, live| rules.step(step, live));
             rules.end(id);
@@ -85,6 +96,7 @@ pub fn infer(program: &Program, liveness: &PrimaryMap<FuncId, Liveness>, cycles:
 struct Rules<'a> {
     program: &'a Program,
     cycles: &'a Cycles,
+    revisited: &'a FxHashSet<(FuncId, Var)>,
     func: FuncId,
     function: &'a Function,
     nodes: &'a Nodes,
@@ -138,8 +150,9 @@ impl<'a> Rules<'a> {
             self.facts.implies((COUNTED, self.nodes.result(callee, at)), (COUNTED, result));
         }
         for (at, var, arg) in self.cells(&step.args) {
-            let param = self.nodes.var(callee, self.program.functions[callee].params()[at]);
-            if !self.lenders.chain(Some(var)).take(ANCESTORS).any(|owner| live.contains(&owner)) {
+            let param = self.program.functions[callee].params()[at];
+            let (is_revisited, param) = (self.revisited.contains(&(callee, param)), self.nodes.var(callee, param));
+            if !is_revisited && !self.lenders.chain(Some(var)).take(ANCESTORS).any(|owner| live.contains(&owner)) {
                 // In a recursion the callee always takes a last reference, or each level would hold on to its garbage.
                 let reason =
                     if self.cycles[callee] == self.cycles[self.func] { (COUNTED, arg) } else { (WANTED, param) };

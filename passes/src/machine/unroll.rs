@@ -8,7 +8,7 @@
 //! ```
 
 use crate::cfg::{self, Renaming};
-use crate::tuning::unroll::{GROWTH, SMALL_FUNCTION, SMALL_START};
+use crate::tuning::unroll::{GROWTH, MOST_LEVELS, SMALL_FUNCTION, SMALL_START, UNROLLED};
 use cranelift_entity::PrimaryMap;
 use effc_ir::core::Prim;
 use effc_ir::machine::{End, FuncId, Function, Op, Operand, Program, State, StateId, Step, Var};
@@ -29,7 +29,9 @@ pub fn run(program: &mut Program) {
             && !function.has_tail_call()
         {
             let whole = function.clone();
-            inline_calls(function, size, |callee| (callee == func).then_some(&whole));
+            for _ in 1..(UNROLLED / size).min(MOST_LEVELS) {
+                inline_calls(function, size, |callee| (callee == func).then_some(&whole));
+            }
         }
         inline_calls(function, GROWTH, |callee| starts[callee].as_ref().filter(|_| cycles[callee] == cycles[func]));
     }
