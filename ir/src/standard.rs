@@ -13,9 +13,9 @@ pub fn stem(module: &str) -> &str {
     if module == "std.string" { "str" } else { module.trim_start_matches("std.") }
 }
 
-/// Whether a standard module keeps a definition of this name to itself.
+/// Whether a standard module keeps a constructor of this name to itself, though its type is public.
 pub fn is_private(name: &str) -> bool {
-    name.starts_with('_') || name.ends_with('_')
+    name.ends_with('_')
 }
 
 /// Each module's name, as `import` spells it, and its text.

@@ -61,9 +61,9 @@ fn a_file_does_not_see_its_importer() {
 }
 
 #[test]
-fn only_standard_modules_have_private_names() {
-    assert_eq!(kinds(&check_text("fn f() -> List[Int] { _reverse_onto([], []) }")), [Kind::UnknownName]);
-    assert_eq!(kinds(&check_files(&[("main", r#"import "lib" fn f() { _g() }"#), ("lib", "fn _g() {}")])), []);
+fn only_a_standard_module_hides_a_name_by_its_spelling() {
+    assert_eq!(kinds(&check_text("import std.queue fn f() { Queue_([], [], 0); }")), [Kind::UnknownName]);
+    assert_eq!(kinds(&check_files(&[("main", r#"import "lib" fn f() { G_; }"#), ("lib", "type T = G_")])), []);
 }
 
 #[test]

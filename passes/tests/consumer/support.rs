@@ -101,7 +101,7 @@ impl Run {
                 part.clauses.iter().for_each(|clause| check_annotations(&handler.locals, &clause.body));
             }
             let printed = print::handler(&self.program, handler);
-            if !["// Scopes", "_reverse_onto", "_join(", "Seen[", "with accumulating"]
+            if !["// Scopes", "reverse_onto", "flatten(", "Seen[", "with accumulating"]
                 .iter()
                 .any(|it| printed.contains(it))
             {
