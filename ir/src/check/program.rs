@@ -57,8 +57,12 @@ pub fn check_program(mut cx: Context) -> Result<Program, Vec<Diagnostic>> {
     Ok(Program { sources, types, ctors, effects, ops, functions, handlers, laws, main, prelude, warnings })
 }
 
-/// A law rewrites its left side, so it matters only if every function there is reached.
+/// A law rewrites its left side, so it matters only if every function there is reached. One whose left side is a bare
+/// variable is for the result of a handler.
 fn can_apply<'a>(cx: &Context<'a>, law: &'a ast::Law) -> bool {
+    if matches!(law.left.kind, ast::ExprKind::Variable(_)) {
+        return !cx.handlers.is_empty();
+    }
     law.subjects.iter().all(|name| match cx.names.find(name.span.file, Space::Value, &name.text) {
         Some(Def::Function(function)) => {
             cx.function_ids.contains_key(&function.name.span)
