@@ -78,6 +78,7 @@ impl Pipeline {
     pub fn pass_options(&self, fuse: bool, exports: &[FnId]) -> effc_passes::Options {
         effc_passes::Options {
             fuse,
+            random_plan: std::env::var("EFFC_PLAN").ok().and_then(|seed| seed.parse().ok()).filter(|_| self.verify),
             verify: self.verify,
             exports: exports.to_vec(),
             skip: self.skip.clone(),

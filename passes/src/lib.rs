@@ -7,9 +7,9 @@ mod analysis;
 mod cfg;
 
 mod core;
+mod effects;
 pub mod elaborate;
 pub mod emit;
-mod fuse;
 mod generate;
 mod machine;
 mod parallel;

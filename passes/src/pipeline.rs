@@ -123,18 +123,9 @@ fn add_time(timings: &mut Vec<(&'static str, Duration)>, name: &'static str, sta
     }
 }
 
-pub(crate) fn elaborate_entries<'a>(source: &'a typed::Program, options: &Options) -> Elaborator<'a> {
-    let mut elaborator = Elaborator::new(source);
-    options.exports.iter().for_each(|&function| elaborator.add_export(function));
-    if let Some(main) = source.main.filter(|_| options.exports.is_empty()) {
-        elaborator.add_main(main);
-    }
-    elaborator
-}
-
 /// The program before fusion, with the clauses of each handler that it uses.
 pub fn core_text(source: &typed::Program, options: &Options) -> String {
-    let mut elaborator = elaborate_entries(source, options);
+    let mut elaborator = Elaborator::with_entries(source, &options.exports);
     let mut seen: BTreeSet<Instance> = BTreeSet::new();
     let mut sections = Vec::new();
     for func in (0..).map(FuncId::from_u32) {

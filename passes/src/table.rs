@@ -1,8 +1,9 @@
 //! Every pass, and their order. No other file knows it.
 
+use crate::elaborate::Elaborator;
 use crate::simplify::{remove_unreachable, simplify};
 use crate::unit::{Source, Unit};
-use crate::{accumulate, consumer, core, fuse, machine, parallel, scopes, tuning};
+use crate::{accumulate, consumer, core, effects, machine, parallel, scopes, tuning};
 use Step::{Repeat, Run};
 
 pub struct Pass {
@@ -263,15 +264,11 @@ fn fuse_scopes(unit: &mut Unit) {
     }
 }
 
-fn fuse_handlers(Unit { source, fused, error, .. }: &mut Unit) {
-    match fuse::fuse(source, &fused.options) {
-        Ok((elaborator, sites)) => {
-            fused.collapses = elaborator.collapses.iter().map(|(&at, &(name, why))| (at, (name.into(), why))).collect();
-            (fused.core, fused.sites) = (elaborator.core, sites);
-            remove_unreachable(&mut fused.core);
-        }
-        Err(diagnostic) => *error = Some(diagnostic),
-    }
+fn fuse_handlers(Unit { source, fused, .. }: &mut Unit) {
+    let (elaborator, sites) = effects::run(Elaborator::with_entries(source, &fused.options.exports), &fused.options);
+    fused.collapses = elaborator.collapses.iter().map(|(&at, &(name, why))| (at, (name.into(), why))).collect();
+    (fused.core, fused.sites) = (elaborator.core, sites);
+    remove_unreachable(&mut fused.core);
 }
 
 /// Each pass once, in the order in which they first run.

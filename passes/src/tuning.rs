@@ -51,6 +51,77 @@ pub mod elaborate {
     pub const LARGE: usize = 64;
 }
 
+pub mod plan {
+    /// The statements that copies for handlers may add to a program: this many, or one part in `SHARE` of its size.
+    /// More leaves fewer handlers on the general path, and takes longer to compile.
+    pub const BASE_ALLOWANCE: usize = 600;
+    pub const SHARE: usize = 2;
+    /// An estimate stops at so many times the allowance. A longer one blames better, and takes longer.
+    pub const SEARCH: usize = 8;
+    /// It also stops at this many copies, beyond two of each function.
+    pub const BASE_COPIES: usize = 1500;
+    /// All estimates together look at so many effects at a handler, and more for each statement of the program. It
+    /// bounds the time for a program whose rows grow exponentially, which then has no fusion.
+    pub const BASE_WORK: usize = 20_000_000;
+    pub const WORK_PER_STATEMENT: usize = 500;
+    /// A site may stand this often in one stack of handlers, since sites share copies. Once more, and it is unbounded.
+    pub const MAX_REPEATS: usize = 2;
+    /// How much more a handler that resumes loses on the general path than one that only stops.
+    pub const PRICE_OF_RESUMING: usize = 3;
+    /// For so many rounds, the sites of one effect are moved at a time. After that, all that are to blame.
+    pub const CAREFUL_ROUNDS: usize = 12;
+}
+
+pub mod fusion {
+    /// Functions up to this size are inlined before the next handler copies them.
+    pub const INLINE_SIZE: usize = 24;
+    /// One without effects can wait for the optimiser, which counts its calls.
+    pub const PURE_INLINE_SIZE: usize = 8;
+    /// Rounds of resolving closures and inlining in one function.
+    pub const MAX_ROUNDS: usize = 8;
+    /// The statements that may be written before code is reified instead of copied: this many, and more for each of the
+    /// program's. It bounds compile time where the plan's estimate was too low.
+    pub const BASE_WORK: usize = 60_000;
+    pub const WORK_PER_STATEMENT: usize = 100;
+    /// Functions that perform several operations are inlined until one part in so many of that is spent.
+    pub const SHARE_FOR_DOUBLING: usize = 16;
+    /// A statement counts once more for this many operands.
+    pub const OPERANDS_PER_STATEMENT: usize = 8;
+    /// How often a group may stand again in its own stack, where the plan has not foreseen it, before code is reified.
+    pub const MAX_GENERAL_REPEATS: usize = 1;
+    /// Frames may hold this many variables in all, and more for each statement, before some wait in an array instead.
+    pub const BASE_IN_FRAMES: usize = 4000;
+    pub const IN_FRAMES_PER_STATEMENT: usize = 8;
+    /// A variable then waits there if it outlives this many frames for each of its uses.
+    pub const CUTS_PER_USE: usize = 16;
+}
+
+pub mod specialise {
+    /// How deep closures may nest in what a copy knows of its arguments.
+    pub const MAX_DEPTH: usize = 4;
+    /// A function up to this size gets a copy for each known closure, and a larger one as many as fit the second size:
+    /// code size against closures on the heap.
+    pub const ALWAYS_SIZE: usize = 48;
+    pub const TOTAL_SIZE: usize = 3000;
+    /// Frames are many and one saves little, so the copies of one function for them get less room. So do those of all
+    /// functions, beyond the size of the program.
+    pub const TOTAL_SIZE_FOR_FRAMES: usize = 240;
+    pub const BASE_FOR_FRAMES: usize = 3000;
+    /// Copies are made until one part in so many of fusion's budget is spent. Fusion cannot do without the rest.
+    pub const SHARE: usize = 4;
+}
+
+pub mod general {
+    /// Up to this many slots travel in registers. More are one cell, which a `handle` has to copy.
+    pub const MAX_UNBOXED_SLOTS: usize = 3;
+    /// Past this many they are an array, which is slower to copy but takes no code for each slot.
+    pub const MAX_SLOTS_IN_A_RECORD: usize = 16;
+    /// So many scoped operations get code of their own. The others share theirs, and call their scopes as closures.
+    pub const MAX_OWN_SCOPES: usize = 32;
+    /// Those get one copy for each of so many types of result, and one over boxed values for all further types.
+    pub const MAX_SCOPE_TYPES: usize = 4;
+}
+
 pub mod simplify {
     /// Rounds over one function. Each can expose more work, but rarely after this many.
     pub const MAX_ROUNDS: usize = 6;

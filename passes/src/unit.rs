@@ -16,6 +16,8 @@ use std::time::Duration;
 pub struct Options {
     /// Without it, every handler takes the general path and no consumer is fused.
     pub fuse: bool,
+    /// For tests: the seed of a random choice of more handlers that take the general path.
+    pub random_plan: Option<u64>,
     /// Panic if a pass gives an ill-formed program.
     pub verify: bool,
     /// The entries. If there are none, `main` is the entry.
@@ -28,7 +30,14 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Options {
-        Options { fuse: true, verify: false, exports: Vec::new(), skip: Vec::new(), print_after: None }
+        Options {
+            fuse: true,
+            random_plan: None,
+            verify: false,
+            exports: Vec::new(),
+            skip: Vec::new(),
+            print_after: None,
+        }
     }
 }
 

@@ -1,9 +1,10 @@
 //! `effc compile`
 
-use super::failure::warn;
-use super::options::{Compile, Stage, Style};
+use super::failure::{note, warn};
+use super::options::{Compile, MessageFormat, Stage, Style};
 use super::signature::Signature;
 use super::{Outcome, executable, load, milliseconds, print, read, refuse_to_overwrite_source};
+use crate::explain;
 use crate::pipeline::{Built, Pipeline};
 use effc_backend::{self as backend, Target};
 use effc_ir::typed::Program;
@@ -28,7 +29,11 @@ pub fn compile(flags: &Compile, style: Style) -> Outcome {
         return print(fused.printed.unwrap_or_default());
     }
     let built = ManuallyDrop::new(pipeline.build(fused, &program, false)?);
-    let Some(path) = &flags.output else { return print(report(&pipeline, &built, flags.time_passes)) };
+    let notes = explain::notes(&program, &built.fused);
+    let Some(path) = &flags.output else { return print(report(&pipeline, &built, flags.time_passes) + &notes) };
+    if style.message_format == MessageFormat::Human {
+        note(&notes);
+    }
     refuse_to_overwrite_source(path, &program)?;
     executable::write(&built.module, &Signature::of(&program, main), flags.limits, path)
 }

@@ -8,7 +8,7 @@ use effc_ir::source::Span;
 use effc_ir::typed::{ExprKind, HandlerId, Program};
 use effc_passes::Fused;
 use effc_passes::consumer::Report;
-use effc_passes::report::Site;
+use effc_passes::report::{Site, Stays};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The most characters of a source line that are shown on either side of a handler's name.
@@ -54,6 +54,16 @@ pub fn render(program: &Program, fused: &Fused) -> String {
     }
     sections.push(summary);
     sections.join("\n")
+}
+
+/// A line for each `handle` that stays although fusion is on.
+pub fn notes(program: &Program, fused: &Fused) -> String {
+    let note = |site: &Site| {
+        let reason = wording::reason(site.stays.as_ref().filter(|&it| *it != Stays::Asked)?, &program.sources);
+        let (position, name) = (program.sources.position(site.site), &program.handlers[site.handler].name);
+        Some(format!("{position}: note: `{name}` stays on the general path: {reason}\n"))
+    };
+    fused.sites.iter().filter_map(note).collect()
 }
 
 fn entries<'a>(program: &Program, fused: &'a Fused) -> BTreeMap<Span, Entry<'a>> {
@@ -115,14 +125,14 @@ impl Entry<'_> {
     fn describe_copy(&self, program: &Program, copy: &Site, lines: &mut Vec<String>) {
         let is_derived = copy.handler != self.handler;
         let which = if is_derived { format!(", as `{}`", program.handlers[copy.handler].name) } else { String::new() };
-        match copy.stays {
+        match &copy.stays {
             None => lines.push(format!("fused{which}: {}", wording::strategy(copy.strategy))),
             Some(stays) => {
-                let (reason, advice) = wording::stays(stays);
-                lines.extend([
-                    format!("stays{which}, and folds at run time: {reason}"),
-                    format!("  to fuse it: {advice}"),
-                ]);
+                lines.push(format!("stays{which}, on the general path: {}", wording::reason(stays, &program.sources)));
+                for (&op, &cost) in &copy.costs {
+                    lines.push(format!("  `{}` costs {}", program.ops[op].name, wording::cost(cost)));
+                }
+                lines.extend(wording::advice(stays, &program.sources).map(|advice| format!("  to fuse it: {advice}")));
             }
         }
         if copy.stays.is_none() && !copy.rewrites.is_empty() {

@@ -1,8 +1,9 @@
 //! The words for each class of handler and each outcome.
 
+use effc_ir::source::Sources;
 use effc_ir::typed::{ClauseKind, Handler};
 use effc_passes::elaborate::Collapse;
-use effc_passes::report::{Stays, Strategy};
+use effc_passes::report::{Cost, Stays, Strategy};
 
 pub fn class(handler: &Handler) -> String {
     let algebra = match (&handler.endo, &handler.base) {
@@ -29,18 +30,47 @@ pub fn strategy(strategy: Strategy) -> &'static str {
     }
 }
 
-/// The reason, and what to change.
-pub fn stays(stays: Stays) -> (&'static str, &'static str) {
+pub fn reason(stays: &Stays, sources: &Sources) -> String {
     match stays {
-        Stays::Asked => ("fusion is switched off", "leave out `--no-fuse`"),
-        Stays::Unbounded => (
-            "the stack of handlers has no static bound, since a `handle` recurs in its own stack",
-            "put the `handle` outside the recursion, or keep the code under it from reaching the earlier handlers",
+        Stays::Asked => "fusion is switched off".into(),
+        Stays::Recurs { through } => format!(
+            "a recursion through {} installs it again and again, and the earlier ones can still be reached",
+            sources.position(*through)
         ),
-        Stays::OverBudget => (
-            "the program has too many stacks of handlers to copy its functions for each",
-            "run shared code under fewer different stacks, or give its functions closed rows",
+        Stays::Copies { function, count } => {
+            format!("`{function}` runs under {count} or more stacks of handlers, which differ in this one")
+        }
+        Stays::Between { inner } => format!(
+            "it stands between {}, which stays, and another handler that stays around the same code",
+            sources.position(*inner)
         ),
+        Stays::Passes { inner } => {
+            format!("its scopes have to take along the handler at {}, which stays", sources.position(*inner))
+        }
+        Stays::Countless => "the program has too many stacks of handlers to count".into(),
+        Stays::OverBudget => "closures bring code under it that has too many copies already".into(),
+    }
+}
+
+/// What to change so that the handler fuses.
+pub fn advice(stays: &Stays, sources: &Sources) -> Option<String> {
+    Some(match stays {
+        Stays::Asked => "leave out `--no-fuse`".into(),
+        Stays::Recurs { .. } => "install it once, outside the recursion, and keep what varies in its state".into(),
+        Stays::Copies { function, .. } => {
+            format!("run `{function}` under one handler of these effects, and choose what to do in its clauses")
+        }
+        Stays::Between { inner } | Stays::Passes { inner } => format!("fuse the one at {}", sources.position(*inner)),
+        Stays::Countless | Stays::OverBudget => return None,
+    })
+}
+
+pub fn cost(cost: Cost) -> &'static str {
+    match cost {
+        Cost::Call => "a load and a call, however many handlers it passes",
+        Cost::Stop => "one allocation, and a test in each frame that it leaves",
+        Cost::Scope => "a call, and moving the state of the handlers that it passes",
+        Cost::Capture => "an allocation for each new frame, and for each handler that it passes",
     }
 }
 

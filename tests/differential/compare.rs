@@ -7,7 +7,7 @@ use effc_ir::host::Wire;
 use effc_ir::interpret;
 use effc_ir::machine;
 use effc_ir::typed::Program;
-use effc_passes::Fused;
+use effc_passes::{Fused, Options};
 
 /// Programs end, but handlers that resume twice can make them take very long to.
 const STEPS: u64 = 100_000;
@@ -31,24 +31,24 @@ pub fn compare(seed: u64, text: &str, enter: impl Fn(&str)) -> Result<Vec<&'stat
     enter("interpreter");
     let Some(expected) = interpret(&program) else { return Ok(vec!["too long to run"]) };
     enter("fused");
-    let (mut fused, changed) = fuse(program.clone(), true, &[])?;
+    let (mut fused, changed) = fuse(program.clone(), Options::default())?;
     let is_fused = fused.handlers_left() == 0;
     let emitted = is_fused.then(|| fused.to_eir(&changed));
     run(&mut fused, &changed, &expected)?;
     enter("unfused");
-    let (mut unfused, unchanged) = fuse(program.clone(), false, &[])?;
+    let (mut unfused, unchanged) = fuse(program.clone(), Options { fuse: false, ..Options::default() })?;
     run(&mut unfused, &unchanged, &expected)?;
     if let Some(text) = emitted {
         enter("emitted");
-        let (mut again, program) = fuse(check(&text)?, true, &[])?;
+        let (mut again, program) = fuse(check(&text)?, Options::default())?;
         execute(
             &again.lower(&program),
             backend::Options { stats: true, check: false, interruptible: true },
             &expected,
         )?;
     }
-    enter("skipping");
-    run_skipping(&mut Random(seed), program.clone(), &expected)?;
+    enter("mixed");
+    run_mixed(&mut Random(seed), program.clone(), &expected)?;
     let mut traits = vec![if is_fused { "wholly fused" } else { "on the general path" }];
     traits.extend(expected.failed.then_some("failing at run time"));
     traits.extend((changed.handlers.len() > program.handlers.len()).then_some("with a fused consumer"));
@@ -70,21 +70,22 @@ pub fn interpret(program: &Program) -> Option<Behaviour> {
     }
 }
 
-fn fuse(mut program: Program, fuse: bool, skip: &[&'static str]) -> Result<(Fused, Program), Fault> {
-    let options = effc_passes::Options { fuse, verify: true, skip: skip.into(), ..Default::default() };
-    let fused = effc_passes::compile(&mut program, &options);
+fn fuse(mut program: Program, options: Options) -> Result<(Fused, Program), Fault> {
+    let fused = effc_passes::compile(&mut program, &Options { verify: true, ..options });
     Ok((fused.map_err(|errors| errors.render(false))?, program))
 }
 
-/// Leaves out a few of the optional passes, or half, or nearly all.
-fn run_skipping(random: &mut Random, program: Program, expected: &Behaviour) -> Result<(), Fault> {
-    let (chance, fuses) = (random.pick(&[10, 10, 50, 90]), random.percent(80));
+/// Fuses a random choice of the handlers, and leaves out a few of the optional passes, or half, or nearly all.
+fn run_mixed(random: &mut Random, program: Program, expected: &Behaviour) -> Result<(), Fault> {
+    let (chance, fuses) = (random.pick(&[10, 10, 50, 90]), random.percent(90));
+    let plan = random.below(1 << 20) as u64;
     let optional = effc_passes::passes().into_iter().filter(|pass| pass.optional);
     let skip: Vec<_> = optional.map(|pass| pass.name).filter(|_| random.percent(chance)).collect();
-    let (mut fused, program) = fuse(program, fuses, &skip)?;
+    let (mut fused, program) =
+        fuse(program, Options { fuse: fuses, random_plan: Some(plan), skip: skip.clone(), ..Options::default() })?;
     execute(&fused.lower(&program), backend::Options { check: true, ..Default::default() }, expected).map_err(|fault| {
         let flags: String = skip.iter().map(|name| format!(" --skip {name}")).collect();
-        format!("{fault}\nwith{}{flags}", if fuses { "" } else { " --no-fuse" })
+        format!("{fault}\nwith EFFC_PLAN={plan}{}{flags}", if fuses { "" } else { " --no-fuse" })
     })
 }
 

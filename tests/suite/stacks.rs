@@ -5,8 +5,8 @@ use crate::command::Folder;
 
 trials![
     too_many_stacks_take_the_general_path,
-    too_many_rows_are_refused,
-    the_costly_handlers_alone_take_the_general_path,
+    too_many_rows_take_the_general_path,
+    handlers_that_double_operations_fuse,
     fifty_scoped_handlers_fuse
 ];
 
@@ -30,14 +30,14 @@ fn too_many_stacks_take_the_general_path() -> Outcome {
         );
     }
     let folder = Folder::with(&[("a.eir", &program)])?;
-    folder.effc("explain a.eir")?.mentions("too many")?;
+    folder.effc("explain a.eir")?.mentions("or more stacks of handlers")?;
     let expected = folder.effc("run --interpret a.eir 12346")?;
     let found = folder.effc("run --stats a.eir 12346")?;
-    found.prints(&expected.stdout)?.require(found.stat("handlers_left")? == 41, "every handler to be left").map(drop)
+    found.prints(&expected.stdout)?.require(found.stat("handlers_left")? < 41, "some handlers to fuse").map(drop)
 }
 
 /// Each level adds one of two effects of its own to the row.
-fn too_many_rows_are_refused() -> Outcome {
+fn too_many_rows_take_the_general_path() -> Outcome {
     let mut program =
         "fn f30(n: Int, g: fn() -> Int ! e) -> Int ! e { g() }\nfn main(n: Int) -> Int { f0(n, || 1) }\n".to_owned();
     for level in 0..30 {
@@ -53,7 +53,7 @@ fn too_many_rows_are_refused() -> Outcome {
         );
     }
     let folder = Folder::with(&[("a.eir", &program)])?;
-    folder.effc("run a.eir 5")?.exits(2)?.complains("passes the limit of")?;
+    folder.effc("run a.eir 5")?.prints("31\n")?;
     folder.effc("run --interpret a.eir 5")?.prints("31\n").map(drop)
 }
 
@@ -85,7 +85,7 @@ fn fifty_scoped_handlers_fuse() -> Outcome {
 }
 
 /// Each handler doubles the operations of the one inside it.
-fn the_costly_handlers_alone_take_the_general_path() -> Outcome {
+fn handlers_that_double_operations_fuse() -> Outcome {
     let program = format!(
         "effect Ask {{ op ask() -> Int }}
         handler one() for Ask {{ base a => a {{ return(v) => v, ask(k) => k(1) }} }}
@@ -97,5 +97,5 @@ fn the_costly_handlers_alone_take_the_general_path() -> Outcome {
     );
     let output = Folder::with(&[("a.eir", &program)])?.effc("run --stats a.eir 1")?;
     output.prints(&format!("{}\n", 1 + 3 * 4096 + 3 * 4095))?;
-    output.require((1..=3).contains(&output.stat("handlers_left")?), "only a few handlers to be left").map(drop)
+    output.require(output.stat("handlers_left")? == 0, "no handler to be left").map(drop)
 }

@@ -61,6 +61,19 @@ impl Effects {
         self.0.iter().any(|it| it.effect == effect)
     }
 
+    pub fn has(&self, effect: EffectId, is_scoped: bool) -> bool {
+        self.position(&Use { effect, is_scoped, skips: 0 }).is_ok()
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(EffectId, bool) -> bool) {
+        self.0.retain(|it| keep(it.effect, it.is_scoped));
+    }
+
+    /// Lets the operations of some effects pass any number of handlers by.
+    pub fn widen(&mut self, mut is_wide: impl FnMut(EffectId) -> bool) {
+        self.0.iter_mut().filter(|it| is_wide(it.effect)).for_each(|it| it.skips = u32::MAX);
+    }
+
     pub fn has_scoped(&self) -> bool {
         self.0.iter().any(|it| it.is_scoped)
     }

@@ -163,6 +163,8 @@ pub struct Apply {
 pub struct Perform {
     pub op: OpId,
     pub effect: EffectId,
+    /// The effect's type arguments.
+    pub label: TypeKey,
     /// How many handlers of its effect the operation passes by: an `Int`.
     pub skip: Atom,
     pub values: Atoms,

@@ -100,6 +100,8 @@ prims! {
     Show,
     /// True only if both operands are the very same cell. False is always allowed.
     Same,
+    /// Keeps its operands alive up to here, so that the calls before it may borrow them. It gives `()`.
+    Keep,
     Print(Str) Unit,
     /// Values go to and from the host as a queue of numbers and strings.
     SendInt(Int) Unit,
@@ -118,6 +120,7 @@ impl Prim {
         use Prim::*;
         !matches!(self, Print | SendInt | SendFloat | SendStr | CallHost | ReceiveInt | ReceiveFloat | ReceiveStr)
             && !self.is_on_ref()
+            && self != Keep
     }
 
     /// Whether it may be dropped when its result is unused.

@@ -62,7 +62,8 @@ impl<'a> Body<'_, 'a> {
 
     fn perform(&mut self, op: OpId, values: Atoms, scopes: Vec<Thunk>, signature: &FnType) -> core::Expr {
         let (effect, result) = (self.elaborator.source.ops[op].effect, self.key(&signature.result));
-        core::Expr::Op(Box::new(core::Perform { op, effect, skip: Atom::Int(0), values, scopes, result }))
+        let label = self.elaborator.label_key(&signature.row.labels, effect, self.copy);
+        core::Expr::Op(Box::new(core::Perform { op, effect, label, skip: Atom::Int(0), values, scopes, result }))
     }
 
     /// Evaluates `call`, which is anything that may stand in tail position.

@@ -7,7 +7,17 @@ use super::keys::{Head, KeyList};
 use effc_ir::core::{self, Atom, Atoms, Builder, End, Entry, FuncId, Prim, Scalar};
 use effc_ir::typed::{FnId, OpId, Row, Type};
 
-impl Elaborator<'_> {
+impl<'a> Elaborator<'a> {
+    /// With no `exports`, the one entry is `main`.
+    pub fn with_entries(source: &'a effc_ir::typed::Program, exports: &[FnId]) -> Self {
+        let mut elaborator = Elaborator::new(source);
+        exports.iter().for_each(|&function| elaborator.add_export(function));
+        if let Some(main) = source.main.filter(|_| exports.is_empty()) {
+            elaborator.add_main(main);
+        }
+        elaborator
+    }
+
     /// Adds the entry that takes `main`'s parameters and prints its result.
     pub fn add_main(&mut self, main: FnId) {
         let function = &self.source.functions[main];

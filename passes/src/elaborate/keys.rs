@@ -3,7 +3,7 @@
 use cranelift_entity::PrimaryMap;
 use effc_ir::core::{Effects, TypeKey};
 use effc_ir::typed::{self, EffectId, Row, Type, TypeId};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 /// A type nested deeper than this is opaque.
@@ -40,11 +40,22 @@ struct Entry {
 pub struct Keys {
     entries: PrimaryMap<TypeKey, Entry>,
     known: FxHashMap<(Head, KeyList), TypeKey>,
+    /// The effects that are masked anywhere. An operation of any other goes to the nearest handler.
+    pub masked: FxHashSet<EffectId>,
 }
 
 impl Keys {
-    pub fn new() -> Keys {
+    pub fn new(source: &typed::Program) -> Keys {
         let mut keys = Keys::default();
+        let parts = source.handlers.values().flat_map(|handler| handler.endo.iter().chain(&handler.base));
+        let clauses = parts.flat_map(|part| &part.clauses).map(|clause| &clause.body);
+        for body in source.functions.values().map(|function| &function.body).chain(clauses) {
+            body.each_subexpression(&mut |expr| {
+                if let typed::ExprKind::Mask(effect, _) = expr.kind {
+                    keys.masked.insert(effect);
+                }
+            });
+        }
         keys.intern(Head::Opaque, KeyList::new());
         keys
     }
@@ -71,6 +82,23 @@ impl Keys {
 
     pub fn parts(&self, key: TypeKey) -> &[TypeKey] {
         &self.entries[key].parts
+    }
+
+    /// Whether two keys may stand for one type. Rows are not compared, since a closed one may widen.
+    pub fn may_agree(&self, a: TypeKey, b: TypeKey) -> bool {
+        let mut pending = vec![(a, b)];
+        let mut seen = FxHashSet::default();
+        while let Some((a, b)) = pending.pop() {
+            let is_open = |key| key == TypeKey::OPAQUE || self.is_row(key);
+            if a == b || is_open(a) || is_open(b) || !seen.insert((a, b)) {
+                continue;
+            }
+            if self.head(a) != self.head(b) || self.parts(a).len() != self.parts(b).len() {
+                return false;
+            }
+            pending.extend(self.parts(a).iter().copied().zip(self.parts(b).iter().copied()));
+        }
+        true
     }
 
     /// How long the type is when it is written out.
@@ -126,7 +154,8 @@ impl Keys {
     /// All that code under `row` may perform.
     pub fn effects(&self, source: &typed::Program, row: &Row, args: &[TypeKey]) -> Effects {
         let mut effects = Effects::default();
-        let mut add = |effect: EffectId, skip| {
+        let mut add = |effect: EffectId, skip: Option<usize>| {
+            let skip = if self.masked.contains(&effect) { skip } else { Some(0) };
             effects.add(effect, false, skip);
             if source.effects[effect].ops.iter().any(|&op| !source.ops[op].scopes.is_empty()) {
                 effects.add(effect, true, skip);

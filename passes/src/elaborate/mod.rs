@@ -5,6 +5,7 @@ mod call;
 mod copies;
 mod expr;
 mod host;
+mod instances;
 mod keys;
 mod lift;
 mod marshal;
@@ -19,9 +20,9 @@ pub(crate) use operator::primitive;
 use body::Body;
 use copies::{Copies, CopyId, Item};
 use cranelift_entity::SecondaryMap;
-use effc_ir::core::{self, Ctor, CtorOrigin, Effects, FuncId, Instance, Text, TypeKey};
+use effc_ir::core::{self, Ctor, CtorOrigin, FuncId, Instance, Text, TypeKey};
 use effc_ir::source::Span;
-use effc_ir::typed::{self, ClauseKind, CtorId, EffectId, FnId, HandlerId, OpId, Row, Type};
+use effc_ir::typed::{self, ClauseKind, CtorId, EffectId, FnId, HandlerId, OpId, Type};
 use keys::{Head, KeyList, Keys, mentions};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, VecDeque};
@@ -58,6 +59,7 @@ pub struct Elaborator<'a> {
     ctors: SecondaryMap<CtorId, Option<Ctor>>,
     /// The effects in the entries' rows, with their type arguments.
     hosted: FxHashMap<EffectId, KeyList>,
+    clause_effects: FxHashMap<Instance, core::Effects>,
     host_functions: FxHashMap<OpId, FuncId>,
     marshallers: FxHashMap<(marshal::Direction, TypeKey), FuncId>,
 }
@@ -68,39 +70,17 @@ impl<'a> Elaborator<'a> {
             source,
             core: core::Program::default(),
             collapses: BTreeMap::new(),
-            keys: Keys::new(),
+            keys: Keys::new(source),
             copies: Copies::default(),
             functions: SecondaryMap::new(),
             unwritten: VecDeque::new(),
             uses: Uses::default(),
             ctors: SecondaryMap::new(),
             hosted: FxHashMap::default(),
+            clause_effects: FxHashMap::default(),
             host_functions: FxHashMap::default(),
             marshallers: FxHashMap::default(),
         }
-    }
-
-    pub fn handler_of(&self, instance: Instance) -> HandlerId {
-        match self.copies.all[CopyId::from_u32(instance.as_u32())].item {
-            Item::Handler(handler) => handler,
-            item => unreachable!("an instance is a copy of a handler, not of {item:?}"),
-        }
-    }
-
-    /// What the clauses may perform other than through `k` and the scopes.
-    pub fn clause_effects(&self, instance: Instance) -> Effects {
-        let handler = &self.source.handlers[self.handler_of(instance)];
-        // A clause knows nothing of the row's variable, so it needs a function of that row to perform any of it.
-        let is_given = |&tail: &u32| {
-            let params = handler.params.iter().map(|param| param.local);
-            let locals = params.chain(handler.base.iter().flat_map(|base| base.extra_state.iter().copied()));
-            let labels = handler.handles.iter().chain(&handler.row.labels).flat_map(|label| &label.args);
-            let input = handler.base.iter().map(|base| &base.input);
-            let mut types = locals.map(|local| &handler.locals[local].ty).chain(labels).chain(input);
-            types.any(|ty| mentions(ty, &|generic| generic == tail))
-        };
-        let row = Row { labels: handler.row.labels.clone(), tail: handler.row.tail.filter(is_given) };
-        self.keys.effects(self.source, &row, &self.copies.all[CopyId::from_u32(instance.as_u32())].args)
     }
 
     /// A clause as a function of the handler's parameters, the part's extra state, an indexed handler's level, and the

@@ -51,7 +51,7 @@ pub fn is_ill_typed(prim: Prim, args: &[Atom]) -> bool {
             args.iter().all(|arg| arg.as_var().is_none()) && discriminant(&args[0]) != discriminant(&args[1])
         }
         (Prim::RefSame, _) => args.iter().any(|arg| arg.as_var().is_none()),
-        (Prim::Show | Prim::Same | Prim::ArrayEmpty | Prim::RefNew, _) => false,
+        (Prim::Show | Prim::Same | Prim::ArrayEmpty | Prim::RefNew | Prim::Keep, _) => false,
         _ => {
             args[0].as_var().is_none()
                 || matches!(prim, Prim::ArrayGet | Prim::ArraySet) && !may_be(args[1], Scalar::Int)

@@ -231,7 +231,7 @@ impl<'a> Forward<'a> {
         match &expr {
             Expr::Ctor(..) => self.known[var] = Known::Ctor(path.block, self.new.blocks[path.block].stmts.len() as u32),
             Expr::Closure(_) => self.known[var] = Known::Closure,
-            Expr::Prim(Prim::RefSet, _) => value = Atom::UNIT,
+            Expr::Prim(Prim::RefSet | Prim::Keep, _) => value = Atom::UNIT,
             Expr::Prim(prim, _) if prim.signature().is_some_and(|it| it.1 == Scalar::Unit) => value = Atom::UNIT,
             Expr::Prim(prim, args) => self.available.record(path.run, *prim, args, value),
             _ => {}

@@ -244,6 +244,7 @@ impl Flow {
         }
         match prim {
             Prim::Show => self.add_scalar(result, Scalar::Str),
+            Prim::Keep => self.add_scalar(result, Scalar::Unit),
             Prim::Same => self.add_scalar(result, Scalar::Bool),
             Prim::RefNew => {
                 let content = self.table.element(result);

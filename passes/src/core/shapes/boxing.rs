@@ -33,7 +33,7 @@ impl Kind {
 
     fn of_operand(prim: Prim, index: usize) -> Option<Kind> {
         match (prim, index) {
-            (Prim::Equal | Prim::Same | Prim::Show | Prim::RefNew, _) => None,
+            (Prim::Equal | Prim::Same | Prim::Show | Prim::RefNew | Prim::Keep, _) => None,
             (Prim::RefSame, _) => Some(Kind::Array),
             (Prim::ArrayGet | Prim::ArraySet, 1) => Some(Kind::Int),
             _ => prim.signature().map_or((index == 0).then_some(Kind::Array), |it| Kind::of(it.0[index])),
@@ -45,7 +45,7 @@ impl Kind {
             Prim::Equal | Prim::Same | Prim::RefSame => Some(Kind::Bool),
             Prim::Show => Some(Kind::Str),
             Prim::ArrayLength => Some(Kind::Int),
-            Prim::ArrayGet | Prim::RefGet | Prim::RefTake | Prim::RefSet => None,
+            Prim::ArrayGet | Prim::RefGet | Prim::RefTake | Prim::RefSet | Prim::Keep => None,
             _ => prim.signature().map_or(Some(Kind::Array), |it| Kind::of(it.1)),
         }
     }

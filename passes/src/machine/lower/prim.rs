@@ -10,6 +10,13 @@ use smallvec::smallvec;
 
 impl Translator<'_, '_> {
     pub(super) fn prim(&mut self, result: Var, prim: Prim, args: &[Atom]) {
+        if prim == Prim::Keep {
+            let words = args.iter().filter_map(|arg| arg.as_var()).flat_map(|var| self.words[var].iter().copied());
+            let cells = words.filter(|&word| word.as_var().is_some() && self.function.class_of(word) == Class::Cell);
+            self.emit(Vars::new(), Op::Keep, cells.collect());
+            self.words[result] = self.construct(self.signature.vars[result], Ctor::UNIT, &[], Text::EMPTY);
+            return;
+        }
         if prim == Prim::Same {
             return self.same(result, args);
         }

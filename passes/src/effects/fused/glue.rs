@@ -1,16 +1,16 @@
 //! The small functions that join a handler's clauses to the copies under it.
 
-use super::layer::{Algebra, LayerId, Role, concat};
-use super::{Attempt, Cause, Fuser, Glue};
+use crate::effects::layer::{Algebra, LayerId, Role, concat};
+use crate::effects::{Cause, Fuser, Glue};
 use effc_ir::core::{Atom, Atoms, Builder, End, Expr, FuncId, Perform, Thunk, TypeKey};
 use effc_ir::typed::ClauseKind;
 
 impl Fuser<'_> {
     /// A whole handler around `func`, which returns `x`: the copy, then the `return` clause.
-    pub(super) fn run(&mut self, id: LayerId, x: TypeKey, func: FuncId, cause: Cause) -> Attempt<FuncId> {
+    pub fn run(&mut self, id: LayerId, x: TypeKey, func: FuncId, cause: Cause) -> FuncId {
         let layer = self.layers[id].clone();
         let Role::Handler(algebra) = layer.role else { unreachable!("only a handler has a return clause") };
-        let copy = self.under(id, func, cause)?;
+        let copy = self.under(id, func, cause);
         let clause = self.clause(Algebra { x, ..algebra }, ClauseKind::Return, TypeKey::OPAQUE);
         let run = self.memoised(Glue::Run(id, x, func), |fuser| {
             let mut builder = Builder::new(fuser.function(func).name);
@@ -26,11 +26,11 @@ impl Fuser<'_> {
             builder.finish(End::Tail(Expr::Call(clause, concat(&[&context, &[value]]))))
         });
         self.info[run].stack = self.info[copy].stack.clone();
-        Ok(run)
+        run
     }
 
     /// A call that never returns, for an operation that only an imprecise analysis brings to this place.
-    pub(super) fn ruled_out_by_types(&mut self) -> Expr {
+    pub fn ruled_out_by_types(&mut self) -> Expr {
         let never = self.builder("never").function;
         Expr::Call(self.add(never), Atoms::new())
     }
@@ -41,14 +41,14 @@ impl Fuser<'_> {
             let args = builder.params(fuser.arity(clause));
             builder.finish(End::Tail(Expr::Call(clause, args)))
         });
-        self.info[frame].origin = super::Origin::Frame;
+        self.info[frame].origin = crate::effects::Origin::Frame;
         frame
     }
 }
 
 /// Adds parameters for a context of `width` atoms but its `state`, then `between` more, then the state. Gives the
 /// context in its own order, and those between.
-pub(super) fn state_last(builder: &mut Builder, width: usize, state: &[usize], between: usize) -> (Atoms, Atoms) {
+pub fn state_last(builder: &mut Builder, width: usize, state: &[usize], between: usize) -> (Atoms, Atoms) {
     let mut context: Atoms =
         (0..width).map(|at| if state.contains(&at) { Atom::UNIT } else { builder.params(1)[0] }).collect();
     let between = builder.params(between);
@@ -56,12 +56,12 @@ pub(super) fn state_last(builder: &mut Builder, width: usize, state: &[usize], b
     (context, between)
 }
 
-pub(super) fn without(context: &[Atom], state: &[usize]) -> Atoms {
+pub fn without(context: &[Atom], state: &[usize]) -> Atoms {
     context.iter().enumerate().filter(|(at, _)| !state.contains(at)).map(|it| *it.1).collect()
 }
 
 /// Moves an expression into the function of `builder`: its variables become parameters, and are given as arguments.
-pub(super) fn move_into(builder: &mut Builder, expr: &mut Expr) -> Atoms {
+pub fn move_into(builder: &mut Builder, expr: &mut Expr) -> Atoms {
     let mut operands = Atoms::new();
     expr.each_atom_mut(|atom| {
         if atom.as_var().is_some() {
@@ -72,7 +72,7 @@ pub(super) fn move_into(builder: &mut Builder, expr: &mut Expr) -> Atoms {
 }
 
 /// The same for an operation.
-pub(super) fn abstracted(builder: &mut Builder, perform: Perform) -> (Perform, Atoms) {
+pub fn abstracted(builder: &mut Builder, perform: Perform) -> (Perform, Atoms) {
     let mut expr = Expr::Op(Box::new(perform));
     let operands = move_into(builder, &mut expr);
     let Expr::Op(perform) = expr else { unreachable!("only atoms have changed") };

@@ -1,12 +1,12 @@
 //! What each function may perform. It decides which functions a handler needs copies of.
 
-use super::Fuser;
+use super::{Fuser, Origin};
 use effc_ir::core::{Atom, Effects, Expr, FuncId, Instance};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 impl Fuser<'_> {
     /// Also finds the bounds of the functions that `func` reaches and that have none yet.
-    pub(super) fn effects(&mut self, func: FuncId) -> Effects {
+    pub fn effects(&mut self, func: FuncId) -> Effects {
         if self.info[func].effects.is_none() {
             let mut group = vec![func];
             let mut is_found = FxHashSet::from_iter([func]);
@@ -25,8 +25,9 @@ impl Fuser<'_> {
     }
 
     /// Lowers the bounds of functions that may call each other to what their simplified bodies perform.
-    pub(super) fn narrow_effects(&mut self, mut group: Vec<FuncId>) {
-        group.retain(|&func| !self.effects(func).is_empty());
+    pub fn narrow_effects(&mut self, mut group: Vec<FuncId>) {
+        // A root performs what its handlers let through, even where nothing outside can take that.
+        group.retain(|&func| !matches!(self.info[func].origin, Origin::Root(..)) && !self.effects(func).is_empty());
         for callee in group.iter().flat_map(|&func| self.callees(func)).collect::<Vec<_>>() {
             self.effects(callee);
         }
@@ -68,14 +69,14 @@ impl Fuser<'_> {
         }
     }
 
-    pub(super) fn effects_of(&mut self, expr: &Expr) -> Effects {
+    pub fn effects_of(&mut self, expr: &Expr) -> Effects {
         expr.each_callee(|&callee| drop(self.effects(callee)));
         let mut effects = Effects::default();
         self.add_effects(expr, &mut effects);
         effects
     }
 
-    pub(super) fn leave_handler(&self, instance: Instance, effects: &mut Effects) {
+    pub fn leave_handler(&self, instance: Instance, effects: &mut Effects) {
         self.handler(instance).handles.iter().for_each(|label| effects.leave_handler(label.effect));
         effects.include(&self.elaborator.clause_effects(instance));
     }

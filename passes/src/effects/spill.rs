@@ -2,15 +2,10 @@
 //!
 //! Each frame holds the live variables, which would be quadratic there. So such values wait in one array instead.
 
+use crate::tuning::fusion::{BASE_IN_FRAMES, CUTS_PER_USE, IN_FRAMES_PER_STATEMENT};
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{Atom, BlockId, Builder, Expr, Function, Prim, Stmt, Var};
 use effc_ir::graph::Dominators;
-
-/// Frames may hold this many variables in all, and [`PER_STATEMENT`] more for each statement.
-const BASE_ALLOWANCE: usize = 4000;
-const PER_STATEMENT: usize = 8;
-/// A variable waits in the array if it outlives this many cuts for each of its uses.
-const CUTS_PER_USE: usize = 16;
 
 #[derive(Clone, Copy, Default)]
 struct Life {
@@ -24,13 +19,13 @@ type Store = Option<(Atom, i64)>;
 
 pub fn spill_long_lives(function: Function, is_cut: impl FnMut(&Expr) -> bool) -> Function {
     // Fewer statements cannot exceed the allowance.
-    if function.vars.len().pow(2) <= BASE_ALLOWANCE {
+    if function.vars.len().pow(2) <= BASE_IN_FRAMES {
         return function;
     }
     let order = function.reverse_postorder();
     let lives = lives(&function, &order, is_cut);
     let span = |life: &Life| life.last_cut.saturating_sub(life.first_cut);
-    if lives.values().map(span).sum::<usize>() <= BASE_ALLOWANCE + PER_STATEMENT * function.size() {
+    if lives.values().map(span).sum::<usize>() <= BASE_IN_FRAMES + IN_FRAMES_PER_STATEMENT * function.size() {
         return function;
     }
     let predecessors = function.predecessors(&order);

@@ -1,14 +1,14 @@
 //! The equations of the fold, as rewrites of one expression under one layer.
 
 use super::glue::{abstracted, state_last, without};
-use super::layer::{Algebra, Layer, LayerId, Role, concat};
-use super::prepare::tail;
-use super::{Attempt, Cause, Fuser, Glue};
+use crate::effects::layer::{Algebra, Layer, LayerId, Role, concat};
+use crate::effects::prepare::tail;
+use crate::effects::{Cause, Fuser, Glue};
 use crate::report::Rewrite;
 use effc_ir::core::{Atom, Builder, Expr, Perform, Prim, Thunk, TypeKey};
 use effc_ir::typed::ClauseKind;
 
-pub(super) enum Step {
+pub enum Step {
     /// It returns its result as it did.
     Unchanged(Expr),
     /// It can reach the handler, and is still to be translated.
@@ -17,7 +17,7 @@ pub(super) enum Step {
 
 /// Where an expression stands: under which layer, with what context, and for which `handle`.
 #[derive(Clone, Copy)]
-pub(super) struct At<'c> {
+pub struct At<'c> {
     pub id: LayerId,
     pub layer: &'c Layer,
     pub algebra: Algebra,
@@ -26,17 +26,14 @@ pub(super) struct At<'c> {
 }
 
 impl Fuser<'_> {
-    pub(super) fn reaches(&mut self, id: LayerId, expr: &Expr) -> bool {
+    pub fn reaches(&mut self, id: LayerId, expr: &Expr) -> bool {
         let layer = self.layers[id].clone();
         match (expr, layer.role) {
             _ if !expr.is_call() => false,
-            (Expr::Op(_), Role::Reify) => true,
             (Expr::Op(perform), role) => {
                 let may_be_own = layer.effects.contains(&perform.effect)
-                    && match role {
-                        Role::Handler(_) => !matches!(perform.skip, Atom::Int(1..)),
-                        _ => matches!(role, Role::Stacked(..)),
-                    };
+                    && matches!(role, Role::Handler(_))
+                    && !matches!(perform.skip, Atom::Int(1..));
                 may_be_own || self.is_forwarded(&layer, perform)
             }
             _ => layer.is_reached_by(&self.effects_of(expr)),
@@ -48,7 +45,7 @@ impl Fuser<'_> {
         perform.scopes.iter().any(|scope| layer.has_forward || layer.is_reached_by(&self.effects(scope.func)))
     }
 
-    pub(super) fn step(&mut self, builder: &mut Builder, id: LayerId, expr: Expr, cause: Cause) -> Step {
+    pub fn step(&mut self, builder: &mut Builder, id: LayerId, expr: Expr, cause: Cause) -> Step {
         if self.reaches(id, &expr) {
             Step::Reaches(expr)
         } else {
@@ -57,7 +54,7 @@ impl Fuser<'_> {
     }
 
     /// handle { let x = other(v); rest } with h(s)  ==>  let x = other(v); handle rest with h(s)
-    pub(super) fn pass_by(&mut self, builder: &mut Builder, id: LayerId, mut expr: Expr, cause: Cause) -> Expr {
+    pub fn pass_by(&mut self, builder: &mut Builder, id: LayerId, mut expr: Expr, cause: Cause) -> Expr {
         if let Expr::Op(perform) = &mut expr {
             self.count(cause, Rewrite::OtherOperation);
             self.renumber(builder, id, perform, cause);
@@ -66,7 +63,7 @@ impl Fuser<'_> {
     }
 
     /// A mask makes an operation of its effect pass one more handler by, and a handler that it passes uses one up.
-    pub(super) fn renumber(&mut self, builder: &mut Builder, id: LayerId, perform: &mut Perform, cause: Cause) {
+    pub fn renumber(&mut self, builder: &mut Builder, id: LayerId, perform: &mut Perform, cause: Cause) {
         if self.layers[id].effects.contains(&perform.effect) {
             let change = if matches!(self.layers[id].role, Role::Mask(_)) { 1 } else { -1 };
             perform.skip = match perform.skip {
@@ -78,37 +75,29 @@ impl Fuser<'_> {
     }
 
     /// An expression that can reach the layer, in the layer's convention.
-    pub(super) fn translate(
+    pub fn translate(
         &mut self,
         builder: &mut Builder,
         id: LayerId,
         context: &[Atom],
         expr: Expr,
         cause: Cause,
-    ) -> Attempt<Expr> {
+    ) -> Expr {
         let layer = self.layers[id].clone();
         match (expr, layer.role) {
             // handle f(a) with h(s)  ==>  f[h](s, a)
             (Expr::Call(func, args), _) => {
                 self.count(cause, Rewrite::Call);
-                Ok(Expr::Call(self.under(id, func, cause)?, concat(&[context, &args])))
+                Expr::Call(self.under(id, func, cause), concat(&[context, &args]))
             }
             (Expr::Apply(mut call), _) => {
                 self.count(cause, Rewrite::ClosureCall);
                 call.via = Some(self.extend_via(call.via, id, cause));
                 call.context = concat(&[context, &call.context]);
                 call.effects = self.effects_under(&layer, call.effects.clone());
-                Ok(Expr::Apply(call))
+                Expr::Apply(call)
             }
-            (Expr::Op(perform), Role::Reify) => self.reify(builder, id, context[0], &perform, cause),
-            (Expr::Op(perform), Role::Stacked(single, algebra)) if layer.effects.contains(&perform.effect) => {
-                self.count(cause, Rewrite::OwnOperation);
-                let walk = self.walk(id, single, algebra, &perform, cause)?;
-                Ok(Expr::Call(walk, concat(&[context, &[perform.skip], &perform.values])))
-            }
-            (Expr::Op(perform), Role::Mask(_) | Role::Stacked(..)) => {
-                self.derived_forward(builder, id, context, *perform, cause)
-            }
+            (Expr::Op(perform), Role::Mask(_)) => self.derived_forward(builder, id, context, *perform, cause),
             (Expr::Op(perform), Role::Handler(algebra)) => {
                 let at = At { id, layer: &layer, algebra, context, cause };
                 match perform.skip {
@@ -123,7 +112,7 @@ impl Fuser<'_> {
     }
 
     /// An operation from the general path knows only at run time how many handlers it has yet to pass.
-    fn own_or_masked(&mut self, at: At, perform: Perform) -> Attempt<Expr> {
+    fn own_or_masked(&mut self, at: At, perform: Perform) -> Expr {
         let mut builder = self.builder("own_or_masked");
         let context = builder.params(at.context.len());
         let (perform, operands) = abstracted(&mut builder, perform);
@@ -131,32 +120,35 @@ impl Fuser<'_> {
         let is_own = builder.prim(Prim::IntEqual, &[perform.skip, Atom::Int(0)]);
         let (own, masked) = builder.branch(is_own);
         builder.current = own;
-        let expr = self.own_operation(&mut builder, at_inside, &perform)?;
+        let expr = self.own_operation(&mut builder, at_inside, &perform);
         tail(&mut builder, expr);
         builder.current = masked;
         if self.is_forwarded(at.layer, &perform) {
-            let expr = self.forward(&mut builder, at_inside, perform)?;
+            let expr = self.forward(&mut builder, at_inside, perform);
             tail(&mut builder, expr);
         } else {
             let expr = self.pass_by(&mut builder, at.id, Expr::Op(Box::new(perform)), at.cause);
             let result = builder.bind(expr);
             self.finish(&mut builder, at.layer, &context, result);
         }
-        Ok(Expr::Call(self.add(builder.function), concat(&[at.context, &operands])))
+        Expr::Call(self.add(builder.function), concat(&[at.context, &operands]))
     }
 
     /// handle { let x = op(v, scopes); rest } with h(s)
     ///   ==>  h.op(v, |a, s| handle scope(a) with h.endo(s), .., |x, s| handle rest with h(s))
-    fn own_operation(&mut self, builder: &mut Builder, at: At, perform: &Perform) -> Attempt<Expr> {
+    fn own_operation(&mut self, builder: &mut Builder, at: At, perform: &Perform) -> Expr {
+        if !self.elaborator.handles_label(at.algebra.instance, perform.effect, perform.label) {
+            return self.ruled_out_by_types();
+        }
         let is_scoped = !perform.scopes.is_empty();
         self.count(at.cause, if is_scoped { Rewrite::OwnScope } else { Rewrite::OwnOperation });
         let handler = self.handler(at.algebra.instance);
         let mut args = perform.values.clone();
         for scope in &perform.scopes {
             let thunk = if handler.level.is_some() {
-                self.demoted_scope(builder, at, scope, perform.result)?
+                self.demoted_scope(builder, at, scope, perform.result)
             } else if handler.endo.is_some() {
-                self.handled_scope(at, scope, perform.result)?
+                self.handled_scope(at, scope, perform.result)
             } else {
                 // Eilenberg-Moore: the carrier inside scopes is the computation itself.
                 scope.clone()
@@ -164,10 +156,10 @@ impl Fuser<'_> {
             args.push(builder.bind(Expr::Closure(thunk)));
         }
         let y = if is_scoped { perform.result } else { TypeKey::OPAQUE };
-        Ok(self.call_clause(builder, at, ClauseKind::Op(perform.op), y, &args, is_scoped && handler.level.is_some()))
+        self.call_clause(builder, at, ClauseKind::Op(perform.op), y, &args, is_scoped && handler.level.is_some())
     }
 
-    pub(super) fn call_clause(
+    pub fn call_clause(
         &mut self,
         builder: &mut Builder,
         at: At,

@@ -1,8 +1,9 @@
 //! Copies under a direct handler or a mask: state goes in as arguments, and comes out beside the result.
 
-use super::layer::{Algebra, Convention, Layer, LayerId, Stop};
 use super::operations::Step;
-use super::{Attempt, Cause, Fuser, Glue};
+use crate::effects::general::Resumption;
+use crate::effects::layer::{Algebra, Convention, Layer, LayerId, Stop};
+use crate::effects::{Cause, Fuser, Glue};
 use crate::report::Rewrite;
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{Atom, Atoms, BlockId, Builder, Ctor, End, Expr, FuncId, Function, Stmt, TypeKey, Var, Vars};
@@ -18,66 +19,42 @@ impl Layer {
         matches!(self.convention, Convention::Direct { stop: Stop::Result | Stop::Deferred, .. })
     }
 
-    pub(super) fn always_resumes(&self) -> bool {
-        !self.takes_continuation() && !self.may_stop()
-    }
-
     /// Whether a copy returns just what the original does.
-    pub(super) fn returns_result_alone(&self) -> bool {
-        self.always_resumes() && self.changed().is_empty()
+    pub fn returns_result_alone(&self) -> bool {
+        !self.takes_continuation() && !self.may_stop() && self.changed().is_empty()
     }
 }
 
 /// The arguments of `k`, if a clause's block ends by resuming.
-pub(super) fn resumption(end: &End, k: Option<Var>) -> Option<&[Atom]> {
+pub fn resumption(end: &End, k: Option<Var>) -> Option<&[Atom]> {
     match end {
-        End::Tail(Expr::Apply(apply)) if apply.closure.as_var() == k && k.is_some() => Some(&apply.args),
+        End::Tail(Expr::Apply(apply)) if apply.closure.as_var() == k && k.is_some() && apply.via.is_none() => {
+            Some(&apply.args)
+        }
         _ => None,
     }
 }
 
-/// How a clause that does not resume stops, if one of its blocks has this end.
-fn stop_at(end: &End) -> Stop {
-    match end {
-        End::Return(_) | End::Tail(Expr::Op(_)) => Stop::Result,
-        End::Tail(_) => Stop::Deferred,
-        _ => Stop::Never,
-    }
-}
-
 impl Fuser<'_> {
-    pub(super) fn has_continuation(&self, kind: ClauseKind) -> bool {
+    pub fn has_continuation(&self, kind: ClauseKind) -> bool {
         !matches!(kind, ClauseKind::Op(op) if self.elaborator.source.ops[op].result == Some(Type::Never))
     }
 
     /// A part is direct if it only resumes by tail calls, whatever the other part does.
     /// State that every `k` passes on unchanged is only an argument, and a handler that always resumes needs no tag.
-    pub(super) fn convention(&mut self, algebra: Algebra, layer: &Layer) -> Convention {
+    pub fn convention(&mut self, algebra: Algebra) -> Convention {
         if self.handler(algebra.instance).level.is_some() {
             return Convention::Continuations;
         }
         let mut changed: SmallVec<[usize; 4]> = SmallVec::new();
         let mut stop = if algebra.defers { Stop::Deferred } else { Stop::Never };
-        for kind in self.part(algebra).clauses.iter().map(|clause| clause.kind).filter(|&it| it != ClauseKind::Return) {
-            let clause = self.clause(algebra, kind, TypeKey::OPAQUE);
-            let function = self.function(clause);
-            let k = function.params().last().copied().filter(|_| self.has_continuation(kind));
-            for block in function.reverse_postorder() {
-                let end = &function.blocks[block].end;
-                let mut uses_of_k = 0;
-                function.blocks[block].each_use(|var| uses_of_k += usize::from(Some(var) == k));
-                if uses_of_k > usize::from(resumption(end, k).is_some()) {
-                    return Convention::Continuations;
-                }
-                match resumption(end, k) {
-                    Some(args) => {
-                        let passed = layer.resumed_state.iter().zip(&args[1..]);
-                        changed
-                            .extend(passed.filter(|&(&at, &arg)| arg != function.params()[at].into()).map(|it| *it.0));
-                    }
-                    None => stop = stop.max(stop_at(end)),
-                }
+        for kind in self.operation_clauses(algebra) {
+            let usage = self.usage(algebra, kind);
+            if usage.k != Resumption::InPlace {
+                return Convention::Continuations;
             }
+            changed.extend(usage.changed);
+            stop = stop.max(usage.stop);
         }
         changed.sort_unstable();
         changed.dedup();
@@ -86,10 +63,10 @@ impl Fuser<'_> {
 
     fn done_ctor(&mut self, layer: &Layer) -> Ctor {
         let arity = 1 + layer.changed().len();
-        if layer.may_stop() { self.internal_ctor("Done", arity, 0) } else { self.elaborator.core.tuple(arity) }
+        if layer.may_stop() { self.internal_ctor("Done", arity) } else { self.elaborator.core.tuple(arity) }
     }
 
-    pub(super) fn done(&mut self, builder: &mut Builder, layer: &Layer, context: &[Atom], value: Atom) -> Atom {
+    pub fn done(&mut self, builder: &mut Builder, layer: &Layer, context: &[Atom], value: Atom) -> Atom {
         if layer.returns_result_alone() {
             return value;
         }
@@ -97,18 +74,18 @@ impl Fuser<'_> {
         builder.ctor(self.done_ctor(layer), &fields)
     }
 
-    pub(super) fn stopped_ctor(&mut self) -> Ctor {
-        self.internal_ctor("Stopped", 1, 0)
+    pub fn stopped_ctor(&mut self) -> Ctor {
+        self.internal_ctor("Stopped", 1)
     }
 
-    pub(super) fn stopped(&mut self, builder: &mut Builder, layer: &Layer, out: Atom) -> Atom {
+    pub fn stopped(&mut self, builder: &mut Builder, layer: &Layer, out: Atom) -> Atom {
         let out = if layer.deferring().is_some() { self.already_run(builder, out) } else { out };
         builder.ctor(self.stopped_ctor(), &[out])
     }
 
     /// Goes on with the result and the new state in `outcome`. If it is `Stopped(out)`, the function returns: the
     /// same again, or `out` itself where the handler `ends_here`.
-    pub(super) fn open(
+    pub fn open(
         &mut self,
         builder: &mut Builder,
         layer: &Layer,
@@ -143,7 +120,7 @@ impl Fuser<'_> {
     }
 
     /// A clause without `k`:  k(v, s) ==> Done(v, s),  and any other result  out ==> Stopped(out)
-    pub(super) fn direct_clause(&mut self, id: LayerId, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> FuncId {
+    pub fn direct_clause(&mut self, id: LayerId, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> FuncId {
         self.memoised(Glue::DirectClause(id, kind, y), |fuser| {
             let layer = fuser.layers[id].clone();
             let clause = fuser.clause(algebra, kind, y);
@@ -177,7 +154,7 @@ impl Fuser<'_> {
 
     /// handle { let x = e; rest } with h(s)
     ///   ==>  match e[h](s) { Done(x, s) => rest[h](s), Stopped(out) => Stopped(out) }
-    pub(super) fn copy_directly(&mut self, function: Function, id: LayerId, cause: Cause) -> Attempt<Function> {
+    pub fn copy_directly(&mut self, function: Function, id: LayerId, cause: Cause) -> Function {
         let layer = self.layers[id].clone();
         let order = function.reverse_postorder();
         let mut builder = Builder { function, current: BlockId::ENTRY };
@@ -193,7 +170,7 @@ impl Fuser<'_> {
                 match self.step(&mut builder, id, expr, cause) {
                     Step::Unchanged(expr) => builder.function.blocks[builder.current].stmts.push(Stmt { var, expr }),
                     Step::Reaches(expr) => {
-                        let expr = self.translate(&mut builder, id, &context, expr, cause)?;
+                        let expr = self.translate(&mut builder, id, &context, expr, cause);
                         let outcome = builder.bind(expr);
                         let value = self.open(&mut builder, &layer, &mut context, outcome, false);
                         let (rest, _) = builder.block(0);
@@ -204,7 +181,7 @@ impl Fuser<'_> {
                 }
             }
             match end {
-                End::Return(_) | End::Tail(_) => self.leave(&mut builder, id, &context, end, cause)?,
+                End::Return(_) | End::Tail(_) => self.leave(&mut builder, id, &context, end, cause),
                 End::Jump(target, mut args) => {
                     args.extend(layer.changed().iter().map(|&at| context[at]));
                     builder.end(End::Jump(target, args));
@@ -223,35 +200,27 @@ impl Fuser<'_> {
                 }
             }
         }
-        Ok(builder.function)
+        builder.function
     }
 
     /// Ends a copy where the original returns or makes a tail call.
-    pub(super) fn leave(
-        &mut self,
-        builder: &mut Builder,
-        id: LayerId,
-        context: &[Atom],
-        end: End,
-        cause: Cause,
-    ) -> Attempt {
+    pub fn leave(&mut self, builder: &mut Builder, id: LayerId, context: &[Atom], end: End, cause: Cause) {
         let value = match end {
             End::Return(value) => value,
             End::Tail(expr) => match self.step(builder, id, expr, cause) {
                 Step::Unchanged(expr) => builder.bind(expr),
                 Step::Reaches(expr) => {
-                    let expr = self.translate(builder, id, context, expr, cause)?;
-                    super::prepare::tail(builder, expr);
-                    return Ok(());
+                    let expr = self.translate(builder, id, context, expr, cause);
+                    crate::effects::prepare::tail(builder, expr);
+                    return;
                 }
             },
             other => {
                 builder.end(other);
-                return Ok(());
+                return;
             }
         };
         self.count(cause, Rewrite::Return);
         self.finish(builder, &self.layers[id].clone(), context, value);
-        Ok(())
     }
 }

@@ -9,8 +9,8 @@
 
 use super::direct::resumption;
 use super::glue::move_into;
-use super::layer::{Algebra, LayerId, apply, concat};
-use super::{Fuser, Glue};
+use crate::effects::layer::{Algebra, LayerId, apply, concat};
+use crate::effects::{Fuser, Glue};
 use effc_ir::core::{Atom, Atoms, Builder, Effects, End, Expr, FuncId, Thunk, TypeKey};
 use effc_ir::typed::ClauseKind;
 
@@ -22,7 +22,7 @@ struct Conduct {
 
 impl Fuser<'_> {
     /// `body` is what the handled computation performs.
-    pub(super) fn is_worth_deferring(&mut self, algebra: Algebra, body: &Effects) -> bool {
+    pub fn is_worth_deferring(&mut self, algebra: Algebra, body: &Effects) -> bool {
         let source = self.elaborator.source;
         if body.has_scoped()
             || !self.handler(algebra.instance).is_direct
@@ -59,13 +59,7 @@ impl Fuser<'_> {
     }
 
     /// op(v)  ==>  Stopped(|| h.op(s, v)),  if that clause waits for its `handle`
-    pub(super) fn defer(
-        &mut self,
-        builder: &mut Builder,
-        algebra: Algebra,
-        kind: ClauseKind,
-        args: &[Atom],
-    ) -> Option<Expr> {
+    pub fn defer(&mut self, builder: &mut Builder, algebra: Algebra, kind: ClauseKind, args: &[Atom]) -> Option<Expr> {
         if !algebra.defers || self.conduct(algebra, kind).resumes {
             return None;
         }
@@ -76,7 +70,7 @@ impl Fuser<'_> {
     }
 
     /// f(a)  ==>  Stopped(|| f(a)),  where a clause ends with that call
-    pub(super) fn defer_call(&mut self, builder: &mut Builder, mut call: Expr) -> Atom {
+    pub fn defer_call(&mut self, builder: &mut Builder, mut call: Expr) -> Atom {
         let mut rest = self.builder("deferred");
         let captures = move_into(&mut rest, &mut call);
         let func = self.add(rest.finish(End::Tail(call)));
@@ -87,7 +81,7 @@ impl Fuser<'_> {
     /// |a| match scope(a) { Stopped(later) => { let out = later(); Stopped(|| out) }, done => done }
     ///
     /// A clause that starts inside a forwarded scope also ends there.
-    pub(super) fn settled_scope(&mut self, id: LayerId, scope: FuncId) -> FuncId {
+    pub fn settled_scope(&mut self, id: LayerId, scope: FuncId) -> FuncId {
         let Some(algebra) = self.layers[id].deferring() else { return scope };
         let func = self.memoised(Glue::SettledScope(id, scope), |fuser| {
             let layer = fuser.layers[id].clone();
@@ -107,14 +101,14 @@ impl Fuser<'_> {
     }
 
     /// || out
-    pub(super) fn already_run(&mut self, builder: &mut Builder, out: Atom) -> Atom {
+    pub fn already_run(&mut self, builder: &mut Builder, out: Atom) -> Atom {
         let mut identity = self.builder("stopped");
         let value = identity.params(1)[0];
         let func = self.add(identity.finish(End::Return(value)));
         builder.bind(Expr::Closure(Thunk { func, captures: concat(&[&[out]]) }))
     }
 
-    pub(super) fn run_deferred(&self, algebra: Algebra, later: Atom) -> Expr {
+    pub fn run_deferred(&self, algebra: Algebra, later: Atom) -> Expr {
         apply(later, Atoms::new(), self.elaborator.clause_effects(algebra.instance))
     }
 }

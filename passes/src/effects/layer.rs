@@ -1,6 +1,7 @@
 //! Layers: the calling conventions that copies of functions are made under.
 
-use super::{Attempt, Cause, Fuser, GiveUp, Origin, Path, Stack};
+use super::general::{Group, GroupId, Level};
+use super::{Cause, Fuser, Origin, Stack};
 use crate::elaborate::PartKind;
 use effc_ir::core::{Apply, Atom, Atoms, Builder, Effects, End, Expr, FuncId, Instance, Text, TypeKey, Via};
 use effc_ir::entity;
@@ -10,20 +11,16 @@ use std::rc::Rc;
 
 entity!(LayerId, "layer");
 
-/// A site may stand this often in one stack of handlers, since sites share copies. Once more, and it is unbounded.
-const MAX_REPEATS: usize = 2;
-
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Key {
+pub enum Key {
     Handler(Algebra, Effects),
     Mask(EffectId),
-    Stacked(LayerId),
-    Reify,
+    General(GroupId, Level),
 }
 
 /// One part of a handler, at the type `x` if it is `endo`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Algebra {
+pub struct Algebra {
     pub instance: Instance,
     pub part: PartKind,
     pub x: TypeKey,
@@ -32,25 +29,25 @@ pub(super) struct Algebra {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Role {
+pub enum Role {
     Handler(Algebra),
     Mask(EffectId),
-    /// Any number of the handlers whose own layer is given.
-    Stacked(LayerId, Algebra),
-    /// Turns every operation into a node of a tree: the general path.
-    Reify,
+    /// Any number of the handlers and masks of a group.
+    General,
 }
 
-pub(super) enum Convention {
+pub enum Convention {
     /// A copy takes the context, and returns its result with the `changed` parts of the context, or `Stopped`.
     Direct { changed: SmallVec<[usize; 4]>, stop: Stop },
     /// A copy takes the context and a continuation, which takes the context and a result.
     Continuations,
+    /// A copy takes the evidence, and may return the signals of this level.
+    General(Rc<Group>, Level),
 }
 
 /// What `Stopped` holds.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Stop {
+pub enum Stop {
     Never,
     /// The result of the `handle`.
     Result,
@@ -58,7 +55,7 @@ pub(super) enum Stop {
     Deferred,
 }
 
-pub(super) struct Layer {
+pub struct Layer {
     pub role: Role,
     pub convention: Convention,
     pub effects: SmallVec<[EffectId; 2]>,
@@ -86,13 +83,17 @@ impl Layer {
 
     /// How many parameters a copy takes before its own.
     pub fn width(&self) -> usize {
-        self.context.len() + usize::from(self.takes_continuation())
+        match self.convention {
+            Convention::Direct { .. } => self.context.len(),
+            Convention::Continuations => self.context.len() + 1,
+            Convention::General(..) => 2,
+        }
     }
 
     /// Whether code that performs `effects` needs a copy.
     pub fn is_reached_by(&self, effects: &Effects) -> bool {
-        match self.role {
-            Role::Reify => !effects.is_empty(),
+        match &self.convention {
+            Convention::General(group, _) => group.is_reached_by(effects),
             _ => self.effects.iter().any(|&it| effects.mentions(it)) || self.has_forward && effects.has_scoped(),
         }
     }
@@ -104,17 +105,17 @@ impl Layer {
 }
 
 impl<'a> Fuser<'a> {
-    pub(super) fn handler(&self, instance: Instance) -> &'a typed::Handler {
+    pub fn handler(&self, instance: Instance) -> &'a typed::Handler {
         &self.elaborator.source.handlers[self.elaborator.handler_of(instance)]
     }
 
-    pub(super) fn part(&self, algebra: Algebra) -> &'a typed::Part {
+    pub fn part(&self, algebra: Algebra) -> &'a typed::Part {
         let handler = self.handler(algebra.instance);
         let part = if algebra.part == PartKind::Base { &handler.base } else { &handler.endo };
         part.as_ref().expect("a layer is only made for a part that the handler has")
     }
 
-    pub(super) fn clause(&mut self, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> FuncId {
+    pub fn clause(&mut self, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> FuncId {
         self.elaborator.clause(algebra.instance, algebra.part, kind, algebra.x, y)
     }
 
@@ -144,37 +145,24 @@ impl<'a> Fuser<'a> {
         self.intern_layer(key, |_| layer)
     }
 
-    pub(super) fn mask_layer(&mut self, effect: EffectId) -> LayerId {
+    pub fn mask_layer(&mut self, effect: EffectId) -> LayerId {
         let convention = Convention::Direct { changed: smallvec![], stop: Stop::Never };
         self.layer_without_context(Key::Mask(effect), Role::Mask(effect), convention)
     }
 
-    pub(super) fn reify_layer(&mut self) -> LayerId {
-        self.layer_without_context(Key::Reify, Role::Reify, Convention::Continuations)
-    }
-
-    pub(super) fn stacked_layer(&mut self, single: LayerId, algebra: Algebra) -> LayerId {
-        let changed = if self.layers[single].returns_result_alone() { smallvec![] } else { smallvec![0] };
-        self.intern_layer(Key::Stacked(single), |fuser| Layer {
-            role: Role::Stacked(single, Algebra { x: TypeKey::OPAQUE, ..algebra }),
-            convention: Convention::Direct { changed, stop: Stop::Never },
-            effects: fuser.layers[single].effects.clone(),
-            context: vec![fuser.elaborator.core.intern("handlers")],
-            state: smallvec![],
-            resumed_state: smallvec![],
-            has_forward: false,
-            rest: Effects::default(),
-        })
+    pub fn general_layer(&mut self, group: GroupId, level: Level) -> LayerId {
+        let convention = Convention::General(self.general.groups[group].clone(), level);
+        self.layer_without_context(Key::General(group, level), Role::General, convention)
     }
 
     /// `rest` is what the whole `handle` performs.
-    pub(super) fn handler_layer(&mut self, algebra: Algebra, rest: &Effects) -> LayerId {
+    pub fn handler_layer(&mut self, algebra: Algebra, rest: &Effects) -> LayerId {
         let algebra = if algebra.part == PartKind::Base { Algebra { x: TypeKey::OPAQUE, ..algebra } } else { algebra };
         let rest = if self.handler(algebra.instance).is_direct { &Effects::default() } else { rest };
         let at = |fuser: &mut Self, algebra: Algebra| {
             fuser.intern_layer(Key::Handler(algebra, rest.clone()), |fuser| {
                 let mut layer = fuser.describe(algebra, rest.clone());
-                layer.convention = fuser.convention(algebra, &layer);
+                layer.convention = fuser.convention(algebra);
                 layer
             })
         };
@@ -186,7 +174,7 @@ impl<'a> Fuser<'a> {
         }
     }
 
-    fn describe(&mut self, algebra: Algebra, rest: Effects) -> Layer {
+    pub fn describe(&mut self, algebra: Algebra, rest: Effects) -> Layer {
         let (handler, part) = (self.handler(algebra.instance), self.part(algebra));
         let locals = handler.params.iter().map(|param| param.local).chain(part.extra_state.iter().copied());
         let count = handler.params.len();
@@ -207,43 +195,37 @@ impl<'a> Fuser<'a> {
     }
 
     /// What a copy performs, given what the original does.
-    pub(super) fn effects_under(&self, layer: &Layer, mut effects: Effects) -> Effects {
+    pub fn effects_under(&self, layer: &Layer, mut effects: Effects) -> Effects {
         match (&layer.convention, layer.role) {
             (Convention::Continuations, _) => return layer.rest.clone(),
+            (Convention::General(group, _), _) => return group.effects_under(effects),
             (_, Role::Handler(algebra)) if algebra.defers => {
                 layer.effects.iter().for_each(|&effect| effects.leave_handler(effect))
             }
             (_, Role::Handler(algebra)) => self.leave_handler(algebra.instance, &mut effects),
-            (_, Role::Stacked(_, algebra)) => loop {
-                let mut wider = effects.clone();
-                self.leave_handler(algebra.instance, &mut wider);
-                wider.include(&effects);
-                if std::mem::replace(&mut effects, wider) == effects {
-                    break;
-                }
-            },
             _ => layer.effects.iter().for_each(|&effect| effects.leave_mask(effect)),
         }
         effects
     }
 
     /// Those of the layers that `func` is a copy under, outermost first.
-    pub(super) fn causes(&self, func: FuncId) -> impl Iterator<Item = Cause> {
+    pub fn causes(&self, func: FuncId) -> impl Iterator<Item = Cause> {
         std::iter::successors(self.info[func].stack.as_deref(), |it| it.inner.as_deref()).map(|it| it.cause)
     }
 
     /// The copy of `func` under `layer`.
-    pub(super) fn under(&mut self, layer: LayerId, func: FuncId, cause: Cause) -> Attempt<FuncId> {
+    pub fn under(&mut self, layer: LayerId, func: FuncId, cause: Cause) -> FuncId {
         if let Some(&known) = self.copies.get(&(layer, func)) {
-            return Ok(known);
+            return known;
         }
-        let causes = || self.causes(func);
-        if causes().filter(|&it| it == cause).count() >= MAX_REPEATS {
-            let repeated = causes().filter(|&a| causes().filter(|&b| a == b).count() > 1).map(|it| it.site);
-            let fused: Vec<_> = repeated.filter(|&site| self.general.path(site) != Some(Path::Tree)).collect();
-            if !fused.is_empty() {
-                return Err(GiveUp::Unbounded(fused));
-            }
+        let stand_in = match (&self.layers[layer].convention, &self.info[func].origin) {
+            (Convention::General(group, _), &Origin::Root(own, inner)) if group.id == own => Some(inner),
+            _ => self.last_resort(layer, func, cause),
+        };
+        if let Some(stand_in) = stand_in {
+            let copy = self.under(layer, stand_in, cause);
+            self.copies.insert((layer, func), copy);
+            return copy;
         }
         let copy = self.declare(self.function(func).name, self.layers[layer].width() + self.arity(func));
         let effects = self.effects(func);
@@ -251,23 +233,23 @@ impl<'a> Fuser<'a> {
         self.info[copy].origin = Origin::Copy(layer, func);
         self.info[copy].stack = Some(Rc::new(Stack { cause, inner: self.info[func].stack.clone() }));
         self.copies.insert((layer, func), copy);
-        Ok(copy)
+        copy
     }
 
-    pub(super) fn extend_via(&mut self, inner: Option<Via>, layer: LayerId, cause: Cause) -> Via {
+    pub fn extend_via(&mut self, inner: Option<Via>, layer: LayerId, cause: Cause) -> Via {
         *self.via_ids.entry((inner, layer)).or_insert_with(|| self.vias.push((inner, layer, cause)))
     }
 
     /// The copy of a closure's code that a call through `via` runs.
-    pub(super) fn variant(&mut self, func: FuncId, via: Option<Via>) -> Attempt<FuncId> {
-        let Some(via) = via else { return Ok(func) };
+    pub fn variant(&mut self, func: FuncId, via: Option<Via>) -> FuncId {
+        let Some(via) = via else { return func };
         let (inner, layer, cause) = self.vias[via];
-        let func = self.variant(func, inner)?;
+        let func = self.variant(func, inner);
         self.under(layer, func, cause)
     }
 
     /// Ends a copy with a result. `context` ends with the continuation, if the layer has one.
-    pub(super) fn finish(&mut self, builder: &mut Builder, layer: &Layer, context: &[Atom], value: Atom) {
+    pub fn finish(&mut self, builder: &mut Builder, layer: &Layer, context: &[Atom], value: Atom) {
         let end = match (&layer.convention, context.split_last()) {
             (Convention::Continuations, Some((&closure, context))) => {
                 End::Tail(apply(closure, context.iter().copied().chain([value]).collect(), layer.rest.clone()))
@@ -278,10 +260,10 @@ impl<'a> Fuser<'a> {
     }
 }
 
-pub(super) fn apply(closure: Atom, args: Atoms, effects: Effects) -> Expr {
+pub fn apply(closure: Atom, args: Atoms, effects: Effects) -> Expr {
     Expr::Apply(Box::new(Apply { closure, args, effects, via: None, context: Atoms::new() }))
 }
 
-pub(super) fn concat(parts: &[&[Atom]]) -> Atoms {
+pub fn concat(parts: &[&[Atom]]) -> Atoms {
     parts.iter().flat_map(|part| part.iter().copied()).collect()
 }

@@ -1,19 +1,19 @@
 //! Closes the program: finds which closures reach each call, makes the copies that those calls need, and then turns
 //! closures into data and the operations that no handler took into calls of the host.
 
+use super::Fuser;
 use super::layer::concat;
-use super::{Attempt, Fuser};
 use crate::analysis::flow::{CallKind, Class, Flow, Need};
 use effc_ir::core::{Atom, Ctor, CtorOrigin, End, Expr, FuncId};
 use rustc_hash::FxHashMap;
 
 impl Fuser<'_> {
-    pub(super) fn close(&mut self) -> Attempt {
+    pub fn close(&mut self) {
         let mut flow = Flow::new(&self.elaborator.core);
         while let Some(need) = flow.next_need(&self.elaborator.core) {
             match need {
                 Need::Function(func) => {
-                    self.prepare(func)?;
+                    self.prepare(func);
                     let performed = |expr: &Expr| if let Expr::Op(perform) = expr { Some(perform.op) } else { None };
                     for op in self.function(func).exprs().filter_map(performed).collect::<Vec<_>>() {
                         flow.hosts.extend(self.elaborator.host_function(op).map(|host| (op, host)));
@@ -21,8 +21,8 @@ impl Fuser<'_> {
                 }
                 Need::Code(call) => {
                     if self.arity(call.code) == call.captures + call.kind.args {
-                        let variant = self.variant(call.code, call.kind.via)?;
-                        self.prepare(variant)?;
+                        let variant = self.variant(call.code, call.kind.via);
+                        self.prepare(variant);
                         flow.connect(&self.elaborator.core, &call, variant);
                     }
                 }
@@ -30,12 +30,11 @@ impl Fuser<'_> {
         }
         flow.prune(&mut self.elaborator.core);
         let (kept, mut data) = (flow.functions(), Defunctionalise::default());
-        self.check_kept(&kept)?;
         for func in kept {
             let mut function = self.function(func).clone();
             for block in function.blocks.values_mut() {
                 for expr in block.exprs_mut() {
-                    self.make_first_order(expr, func, &mut flow, &mut data)?;
+                    self.make_first_order(expr, func, &mut flow, &mut data);
                 }
                 // A closure that captures nothing is a constant.
                 let constants = block.stmts.iter().filter_map(|stmt| match &stmt.expr {
@@ -54,32 +53,24 @@ impl Fuser<'_> {
             data.constants.clear();
             self.set_body(func, function);
         }
-        Ok(())
     }
 
-    fn make_first_order(
-        &mut self,
-        expr: &mut Expr,
-        func: FuncId,
-        flow: &mut Flow,
-        data: &mut Defunctionalise,
-    ) -> Attempt {
+    fn make_first_order(&mut self, expr: &mut Expr, func: FuncId, flow: &mut Flow, data: &mut Defunctionalise) {
         *expr = match expr {
             Expr::Closure(thunk) => {
                 Expr::Ctor(self.closure_ctor(thunk.func, thunk.captures.len(), data), thunk.captures.clone())
             }
             Expr::Apply(apply) => {
                 let class = apply.closure.as_var().map(|var| flow.class_of(func, var));
-                let dispatch = self.dispatch(class, CallKind::of(apply), flow, data)?;
+                let dispatch = self.dispatch(class, CallKind::of(apply), flow, data);
                 Expr::Call(dispatch, concat(&[&[apply.closure], &apply.context, &apply.args]))
             }
             Expr::Op(perform) => match flow.hosts.get(&perform.op) {
                 Some(&host) => Expr::Call(host, perform.values.clone()),
                 None => self.ruled_out_by_types(),
             },
-            _ => return Ok(()),
+            _ => return,
         };
-        Ok(())
     }
 
     fn closure_ctor(&mut self, code: FuncId, captures: usize, data: &mut Defunctionalise) -> Ctor {
@@ -97,9 +88,9 @@ impl Fuser<'_> {
         kind: CallKind,
         flow: &mut Flow,
         data: &mut Defunctionalise,
-    ) -> Attempt<FuncId> {
+    ) -> FuncId {
         if let Some(&known) = data.dispatchers.get(&(class, kind)) {
-            return Ok(known);
+            return known;
         }
         let mut builder = self.builder("apply");
         let entry = builder.current;
@@ -108,7 +99,7 @@ impl Fuser<'_> {
         for (code, count) in class.map(|class| flow.closures(class)).unwrap_or_default() {
             if self.arity(code) == count + kind.args {
                 let (arm, captures) = builder.block(count);
-                let call = Expr::Call(self.variant(code, kind.via)?, concat(&[&context, &captures, &args]));
+                let call = Expr::Call(self.variant(code, kind.via), concat(&[&context, &captures, &args]));
                 builder.function.blocks[arm].end = End::Tail(call);
                 arms.push((self.closure_ctor(code, count, data), arm));
             }
@@ -116,7 +107,7 @@ impl Fuser<'_> {
         builder.current = entry;
         let func = self.add(builder.finish(End::Match(closure, arms, None)));
         data.dispatchers.insert((class, kind), func);
-        Ok(func)
+        func
     }
 }
 

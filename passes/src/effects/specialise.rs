@@ -2,25 +2,16 @@
 //! gets a copy for it. That keeps closures off the heap, and tells fusion exactly what a call performs.
 
 use super::layer::concat;
-use super::{Attempt, Fuser, Origin};
+use super::{Fuser, Origin};
 use crate::simplify::append_blocks;
+use crate::tuning::specialise::{ALWAYS_SIZE, MAX_DEPTH, TOTAL_SIZE, TOTAL_SIZE_FOR_FRAMES};
 use effc_ir::core::{Atom, Atoms, Builder, End, Expr, FuncId, Function, Thunk, Var};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
-/// How deep closures may nest in a pattern.
-const MAX_DEPTH: usize = 4;
-/// A function up to this size gets any number of copies, and a larger one as many as fit the second size.
-const ALWAYS_SIZE: usize = 48;
-const TOTAL_SIZE: usize = 3000;
-/// Frames are many and one saves little, so their copies get less room.
-const TOTAL_SIZE_FOR_FRAMES: usize = 240;
-/// Copies are made until one part in so many of the budget is spent. Fusion cannot do without the rest.
-const SHARE: usize = 4;
-
 /// What a copy knows about an argument.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Pattern {
+pub enum Pattern {
     Any,
     Closure(FuncId, Vec<Pattern>),
 }
@@ -62,7 +53,7 @@ impl Refine<'_> {
 }
 
 impl Fuser<'_> {
-    pub(super) fn resolve_closures(&mut self, func: FuncId) -> Attempt<bool> {
+    pub fn resolve_closures(&mut self, func: FuncId) -> bool {
         let stmts = self.function(func).blocks.values().flat_map(|block| &block.stmts);
         let closures: Closures = stmts
             .filter_map(
@@ -70,10 +61,8 @@ impl Fuser<'_> {
             )
             .collect();
         if closures.is_empty() {
-            return Ok(false);
+            return false;
         }
-        let mut of_source = self.budget.is_thrifty.then(|| closures.clone());
-        of_source.iter_mut().for_each(|all| all.retain(|_, thunk| !self.info[thunk.func].is_derived));
         let mut function = self.function(func).clone();
         let mut changed = false;
         for expr in function.exprs_mut() {
@@ -83,52 +72,50 @@ impl Fuser<'_> {
                 && self.arity(thunk.func) == thunk.captures.len() + apply.args.len()
             {
                 *expr = Expr::Call(
-                    self.variant(thunk.func, apply.via)?,
+                    self.variant(thunk.func, apply.via),
                     concat(&[&apply.context, &thunk.captures, &apply.args]),
                 );
                 changed = true;
             }
-            let mut specialise = |func: &mut FuncId, args: &mut Atoms| -> Attempt {
-                changed |= self.specialise(func, args, of_source.as_ref().unwrap_or(&closures))?;
-                Ok(())
-            };
+            let mut specialise =
+                |func: &mut FuncId, args: &mut Atoms| changed |= self.specialise(func, args, &closures);
             match expr {
-                Expr::Call(func, args) => specialise(func, args)?,
+                Expr::Call(func, args) => specialise(func, args),
                 Expr::Op(perform) => {
-                    perform.scopes.iter_mut().try_for_each(|it| specialise(&mut it.func, &mut it.captures))?
+                    perform.scopes.iter_mut().for_each(|it| specialise(&mut it.func, &mut it.captures))
                 }
-                Expr::Handle(handle) => specialise(&mut handle.body.func, &mut handle.body.captures)?,
-                Expr::Mask(mask) => specialise(&mut mask.body.func, &mut mask.body.captures)?,
+                Expr::Handle(handle) => specialise(&mut handle.body.func, &mut handle.body.captures),
+                Expr::Mask(mask) => specialise(&mut mask.body.func, &mut mask.body.captures),
                 _ => {}
             }
         }
         self.set_body(func, function);
-        Ok(changed)
+        changed
     }
 
     /// f(|a| code(c, a), b)  ==>  f[code](c, b)
     ///
     /// `args` may be only the first of the function's arguments.
-    fn specialise(&mut self, func: &mut FuncId, args: &mut Atoms, closures: &Closures) -> Attempt<bool> {
+    fn specialise(&mut self, func: &mut FuncId, args: &mut Atoms, closures: &Closures) -> bool {
         let known = |arg: Option<&Atom>| closures.get(&arg?.as_var()?);
-        if !args.iter().any(|arg| known(Some(arg)).is_some()) || !self.budget.is_within(SHARE) {
-            return Ok(false);
+        if !args.iter().any(|arg| known(Some(arg)).is_some()) || !self.budget.allows_specialising() {
+            return false;
         }
         let (base, before): (FuncId, Rc<[Pattern]>) = match &self.info[*func].origin {
             Origin::Special(base, patterns) => (*base, patterns.clone()),
-            Origin::Pinned => return Ok(false),
+            Origin::Pinned | Origin::Root(..) | Origin::Intrinsic(_) => return false,
             _ => (*func, vec![Pattern::Any; self.arity(*func)].into()),
         };
         let is_written = matches!(self.info[base].origin, Origin::Written);
         if !is_written {
-            self.prepare(base)?;
+            self.prepare(base);
             // A small function is about to be inlined, which serves as well.
             if self.info[base].is_inlined && base == *func {
-                return Ok(false);
+                return false;
             }
         }
         let original = self.info[base].original.clone();
-        let body = original.as_deref().unwrap_or(self.function(base));
+        let body = original.as_deref().unwrap_or(&self.elaborator.core.functions[base]);
         let missing = self.arity(*func) - args.len();
         let mut refine = Refine { closures, around: Vec::new(), args: Atoms::new() };
         let mut given = args.iter().copied();
@@ -136,7 +123,7 @@ impl Fuser<'_> {
             .map(|(pattern, &param)| refine.pattern(pattern, &mut given, is_written || !is_stored(body, param)))
             .collect();
         if patterns == before {
-            return Ok(false);
+            return false;
         }
         refine.args.truncate(refine.args.len() - missing);
         let key = (base, patterns);
@@ -145,27 +132,30 @@ impl Fuser<'_> {
             let fits = if is_written {
                 body.size() <= ALWAYS_SIZE || total <= TOTAL_SIZE.max(body.size())
             } else {
-                total <= TOTAL_SIZE_FOR_FRAMES && !self.budget.is_thrifty
+                total <= TOTAL_SIZE_FOR_FRAMES && self.budget.spend_on_frames(body.size())
             };
             if !fits {
-                return Ok(false);
+                return false;
             }
             let special = specialised(body, &key.1);
             let special = self.add(special);
             self.info[base].specialisations += 1;
-            self.budget.could_be_thriftier = !self.budget.is_thrifty;
-            self.info[special].effects = Some(self.effects(base));
+            // What the survey finds later is exact, while the base's calls of unknown closures may perform anything.
+            if self.is_surveyed {
+                self.info[special].effects = Some(self.effects(base));
+            }
             self.info[special].stack = self.info[base].stack.clone();
             self.info[special].origin = Origin::Special(base, key.1.clone());
+            self.charge(special);
             self.specials.insert(key.clone(), special);
         }
         (*func, *args) = (self.specials[&key], refine.args);
-        Ok(true)
+        true
     }
 }
 
 /// Whether a parameter is put into a closure or constructor, so that it would have to be built anyway.
-fn is_stored(function: &Function, param: Var) -> bool {
+pub fn is_stored(function: &Function, param: Var) -> bool {
     function.exprs().any(|expr| match expr {
         Expr::Ctor(_, fields) | Expr::Closure(Thunk { captures: fields, .. }) => fields.contains(&param.into()),
         _ => false,
