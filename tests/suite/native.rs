@@ -53,22 +53,22 @@ fn reading_counts_nothing() -> Outcome {
 /// A function's body comes out of a value that is used up, and yet no node of the tree is counted on the way down.
 fn an_interpreter_borrows_its_syntax() -> Outcome {
     let source = "
-        type Expr = Argument | Sum(Expr, Expr) | Lambda(Expr) | Apply(Expr, Expr)
-        type Value = Number(Int) | Function(Expr)
+        type Expr = Variable | Sum(Expr, Expr) | Lambda(Expr) | Apply(Expr, Expr)
+        type Value = Number(Int) | Function(Expr, List[Value])
         fn number(value: Value) -> Int { match value { Number(n) => n, _ => 0 } }
-        fn eval(expr: Expr, argument: Int) -> Value {
+        fn eval(expr: Expr, env: List[Value]) -> Value {
           match expr {
-            Argument => Number(argument),
-            Sum(left, right) => Number(number(eval(left, argument)) + 3 * number(eval(right, argument))),
-            Lambda(body) => Function(body),
-            Apply(callee, value) => match eval(callee, argument) {
-              Function(body) => Number(number(eval(body, number(eval(value, argument)))) + number(eval(body, 1))),
+            Variable => match env { [value, .._] => value, [] => Number(1) },
+            Sum(left, right) => Number(number(eval(left, env)) + 3 * number(eval(right, env))),
+            Lambda(body) => Function(body, env),
+            Apply(callee, argument) => match eval(callee, env) {
+              Function(body, outer) => Number(number(eval(body, [eval(argument, env), ..outer]))),
               other => other,
             },
           }
         }
-        fn grow(n: Int) -> Expr { if n == 0 { Argument } else { Apply(Lambda(Sum(grow(n - 1), Argument)), grow(n / 2)) } }
-        fn main(n: Int) -> Int { number(eval(grow(n), n)) }";
+        fn grow(n: Int) -> Expr { if n == 0 { Variable } else { Apply(Lambda(Sum(grow(n - 1), Variable)), grow(n / 2)) } }
+        fn main(n: Int) -> Int { number(eval(grow(n), [])) }";
     let output = run(&mut effc(["compile", "--emit", "machine", "-"]), source)?;
     output.exits(0)?.mentions("load Sum")?.require(!output.stdout.contains("release Sum"), "no release").map(drop)
 }

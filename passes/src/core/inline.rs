@@ -9,10 +9,10 @@ use crate::analysis::calls::find_hot;
 use crate::parallel;
 use crate::simplify::{Splice, inline_calls, inline_calls_deeply, loop_tail_calls, remove_unreachable, simplify};
 use crate::tuning::inline::{
-    BASE_GROWTH, MAX_CALLEE, MAX_CALLER, MAX_GROWTH, MAX_NESTING, MAX_ROUNDS, SHRINKS, SMALL, TINY,
+    BASE_GROWTH, CHECK, MOST_CHECKS, MAX_CALLEE, MAX_CALLER, MAX_GROWTH, MAX_NESTING, MAX_ROUNDS, SHRINKS, SMALL, TINY,
 };
 use cranelift_entity::SecondaryMap;
-use effc_ir::core::{Atom, BlockId, End, Expr, FuncId, Function, Program, Text, Var};
+use effc_ir::core::{Atom, BlockId, End, Expr, FuncId, Function, Prim, Program, Text, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Clone, Copy, Default)]
@@ -20,6 +20,8 @@ struct Summary {
     calls: usize,
     size: usize,
     callees: usize,
+    /// How often it takes the length of an array, which is mostly to check an index.
+    checks: usize,
     is_recursive: bool,
     /// How deep the calls were that this pass has inlined into it.
     nesting: usize,
@@ -91,6 +93,8 @@ impl Inliner<'_> {
     fn count(&mut self, func: FuncId) {
         let callees = self.program.functions[func].callees();
         self.summaries[func].size = self.program.functions[func].size();
+        let stmts = self.program.functions[func].blocks.values().flat_map(|block| &block.stmts);
+        self.summaries[func].checks = stmts.filter(|it| matches!(it.expr, Expr::Prim(Prim::ArrayLength, _))).count();
         self.summaries[func].callees = callees.len();
         self.summaries[func].is_recursive = callees.contains(&func);
         callees.into_iter().for_each(|callee| self.summaries[callee].calls += 1);
@@ -182,7 +186,7 @@ impl Inliner<'_> {
 
     /// By how much inlining a call would grow the program, if that is worth it.
     fn cost(&self, call: &Splice, caller: &Caller) -> Option<usize> {
-        let Summary { calls, size, callees, nesting, .. } = self.summaries[call.callee];
+        let Summary { calls, size, callees, checks, nesting, .. } = self.summaries[call.callee];
         let callee = &self.program.functions[call.callee];
         if call.callee == caller.func || !self.is_inlinable(call.callee) {
             return None;
@@ -207,7 +211,7 @@ impl Inliner<'_> {
         if is_decided && size <= SHRINKS {
             return Some(size / 2);
         }
-        let is_small = size <= SMALL || size * (calls - 1) <= MAX_GROWTH;
+        let is_small = size <= SMALL + CHECK * checks.min(MOST_CHECKS) || size * (calls - 1) <= MAX_GROWTH;
         (is_small && self.is_hot[caller.func]).then_some(size)
     }
 }
