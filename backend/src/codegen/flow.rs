@@ -70,7 +70,11 @@ impl Body<'_> {
         let steps = &self.function.states[id].steps;
         self.emit.is_hot = self.emit.generator.heat.is_hot(self.func, id);
         self.last_item = None;
-        steps.iter().for_each(|step| self.step(step));
+        for (at, step) in steps.iter().enumerate() {
+            if step.op != Op::Dup || !self.updates.cancelled.contains(&(id, at)) {
+                self.step(step);
+            }
+        }
         self.poll(id);
         self.flow.equality = steps.last().filter(|it| it.op == Op::Prim(Prim::IntEqual)).map(|it| it.results[0]);
     }

@@ -13,7 +13,7 @@ mod refs;
 mod spills;
 mod strings;
 mod stubs;
-mod unchanged;
+mod updates;
 
 use crate::data::{Data, Places};
 use crate::target::{Effort, Target};

@@ -9,7 +9,7 @@ use crate::analysis::calls::find_hot;
 use crate::parallel;
 use crate::simplify::{Splice, inline_calls, inline_calls_deeply, loop_tail_calls, remove_unreachable, simplify};
 use crate::tuning::inline::{
-    BASE_GROWTH, CHECK, MOST_CHECKS, MAX_CALLEE, MAX_CALLER, MAX_GROWTH, MAX_NESTING, MAX_ROUNDS, SHRINKS, SMALL, TINY,
+    BASE_GROWTH, CHECK, MAX_CALLEE, MAX_CALLER, MAX_GROWTH, MAX_NESTING, MAX_ROUNDS, MOST_CHECKS, SHRINKS, SMALL, TINY,
 };
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{Atom, BlockId, End, Expr, FuncId, Function, Prim, Program, Text, Var};
