@@ -2,6 +2,7 @@
 
 pub mod builtin;
 pub mod check;
+pub mod convert;
 pub mod core;
 pub mod diagnostic;
 pub mod failure;

@@ -3,6 +3,7 @@
 mod bench;
 mod compile;
 mod console;
+mod convert;
 mod executable;
 mod failure;
 mod fmt;
@@ -51,6 +52,7 @@ fn dispatch(options: &Options) -> Outcome {
         Command::Explain { file } => explain(&read(file)?),
         Command::Bench(flags) => bench::bench(flags, options.style),
         Command::Fmt(flags) => fmt::fmt(flags, options.style),
+        Command::Convert(flags) => convert::convert(flags, options.style),
         Command::Passes { json } => passes::list(*json),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -35,6 +35,11 @@ Examples:
   effc bench queens.eir 10
   effc bench --html report.html queens.eir 10 bank.eir 1000000";
 
+const CONVERT_EXAMPLES: &str = "\
+Examples:
+  effc convert --to indexed once.eir > once_indexed.eir
+  effc convert --to eilenberg-moore once.eir | effc run -";
+
 /// An optimising compiler for algebraic and scoped effects
 #[derive(Parser)]
 #[command(name = "effc", version, after_help = EXAMPLES)]
@@ -86,6 +91,9 @@ pub enum Command {
     Bench(Bench),
     /// Format files in place
     Fmt(Fmt),
+    /// Print a file with its handlers as another kind of algebra
+    #[command(after_help = CONVERT_EXAMPLES)]
+    Convert(Convert),
     /// List the compiler's passes, in order
     Passes {
         /// Print JSON instead of the table
@@ -183,6 +191,22 @@ pub struct Fmt {
     /// With `-`, standard input is formatted to standard output
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// The kind of algebra
+    #[arg(long, value_name = "KIND")]
+    pub to: Kind,
+    /// The program, which is not changed
+    pub file: PathBuf,
+}
+
+#[derive(ValueEnum, Clone, Copy)]
+pub enum Kind {
+    Functorial,
+    EilenbergMoore,
+    Indexed,
 }
 
 #[derive(Args, Clone, Copy)]

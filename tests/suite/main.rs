@@ -14,6 +14,7 @@ mod algebras;
 mod bench;
 mod command;
 mod command_line;
+mod converting;
 mod counts;
 mod embedding;
 mod expectation;
@@ -38,6 +39,7 @@ fn main() {
     let trials = [
         programs::trials(),
         algebras::trials(),
+        converting::trials(),
         manual::trials(),
         native::trials(),
         command_line::trials(),
