@@ -170,7 +170,8 @@ pub struct Perform {
     pub values: Atoms,
     /// Empty for an algebraic operation.
     pub scopes: Vec<Thunk>,
-    /// What the scopes return.
+    /// What the scopes return, or else the operation. For an algebraic one with type variables of its own, it is what
+    /// they stand for, so that each such type gets a copy of the clause.
     pub result: TypeKey,
 }
 

@@ -4,7 +4,8 @@ use super::body::{Binding, Body, Sink};
 use super::copies::Item;
 use super::lift::signature;
 use effc_ir::core::{self, Atom, Atoms, End, Thunk};
-use effc_ir::typed::{Expr, ExprKind, FnType, OpId, Type};
+use effc_ir::typed::{self, Expr, ExprKind, FnType, OpId, Type};
+use std::collections::BTreeMap;
 
 impl<'a> Body<'_, 'a> {
     pub fn call(&mut self, callee: &'a Expr, args: &'a [Expr], result: &Type, sink: &mut Sink) -> Option<()> {
@@ -61,7 +62,9 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn perform(&mut self, op: OpId, values: Atoms, scopes: Vec<Thunk>, signature: &FnType) -> core::Expr {
-        let (effect, result) = (self.elaborator.source.ops[op].effect, self.key(&signature.result));
+        let source = self.elaborator.source;
+        let (effect, own) = (source.ops[op].effect, own_types(source, op, signature));
+        let result = self.key(own.as_ref().unwrap_or(&signature.result));
         let label = self.elaborator.label_key(&signature.row.labels, effect, self.copy);
         core::Expr::Op(Box::new(core::Perform { op, effect, label, skip: Atom::Int(0), values, scopes, result }))
     }
@@ -78,4 +81,25 @@ impl<'a> Body<'_, 'a> {
             self.give(value, sink);
         }
     }
+}
+
+/// What the own variables of an algebraic operation stand for where it has this type: one type, or a tuple of several.
+fn own_types(source: &typed::Program, op: OpId, signature: &FnType) -> Option<Type> {
+    let op = Some(&source.ops[op]).filter(|op| !op.generics.is_empty())?;
+    let (first, mut found) = (source.effects[op.effect].generics.len() as u32, BTreeMap::new());
+    let mut pending: Vec<_> = op.values.iter().zip(&signature.params).collect();
+    pending.push((op.result.as_ref()?, &signature.result));
+    while let Some((declared, used)) = pending.pop() {
+        match declared {
+            Type::Param(index) => found.extend((*index >= first).then_some((index, used))),
+            _ => {
+                let (mut parts, mut used_parts) = (Vec::new(), Vec::new());
+                declared.each_part(|part| parts.push(part));
+                used.each_part(|part| used_parts.push(part));
+                pending.extend(parts.into_iter().zip(used_parts));
+            }
+        }
+    }
+    let types: Vec<_> = found.into_values().cloned().collect();
+    Some(if let [only] = &types[..] { only.clone() } else { Type::Tuple(types.into()) })
 }

@@ -87,12 +87,12 @@ impl<'a> Elaborator<'a> {
     /// clause's own parameters, in that order. A tail call of `k` is an `End::Tail` that applies the last parameter.
     pub fn clause(&mut self, instance: Instance, part: PartKind, clause: ClauseKind, x: TypeKey, y: TypeKey) -> FuncId {
         let (id, parent) = (self.handler_of(instance), CopyId::from_u32(instance.as_u32()));
-        let has_y = self.source.handlers[id].level.is_none()
-            && match clause {
-                ClauseKind::Op(op) => !self.source.ops[op].scopes.is_empty(),
-                ClauseKind::Forward => true,
-                ClauseKind::Return | ClauseKind::Promote => false,
-            };
+        let has_level = self.source.handlers[id].level.is_some();
+        let has_y = match clause {
+            ClauseKind::Op(op) if self.source.ops[op].scopes.is_empty() => !self.source.ops[op].generics.is_empty(),
+            ClauseKind::Op(_) | ClauseKind::Forward => !has_level,
+            ClauseKind::Return | ClauseKind::Promote => false,
+        };
         let mut args = self.copies.all[parent].args.clone();
         args.push(if part == PartKind::Endo { x } else { TypeKey::OPAQUE });
         args.push(if has_y { y } else { TypeKey::OPAQUE });

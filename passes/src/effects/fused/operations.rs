@@ -155,7 +155,8 @@ impl Fuser<'_> {
             };
             args.push(builder.bind(Expr::Closure(thunk)));
         }
-        let y = if is_scoped { perform.result } else { TypeKey::OPAQUE };
+        let is_polymorphic = !self.elaborator.source.ops[perform.op].generics.is_empty();
+        let y = if is_scoped || is_polymorphic { perform.result } else { TypeKey::OPAQUE };
         self.call_clause(builder, at, ClauseKind::Op(perform.op), y, &args, is_scoped && handler.level.is_some())
     }
 
