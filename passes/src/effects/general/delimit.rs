@@ -32,6 +32,8 @@ pub struct Fold {
     pub delimiter: Delimiter,
     /// That of the body.
     pub level: Level,
+    /// For a scope that runs as a plain call: the slot that has its handler.
+    pub flat: Option<usize>,
 }
 
 /// How a scope is entered.
@@ -127,7 +129,8 @@ impl Fuser<'_> {
 
     /// handle body(a) with h(s)  ==>  fold[h](body[group](install(h, s), a))
     pub fn delimit(&mut self, group: &Group, occupant: Occupant, input: TypeKey, body: FuncId) -> FuncId {
-        let fold = Fold { delimiter: Delimiter::Handle(occupant, input), level: group.level(&self.effects(body)) };
+        let fold =
+            Fold { delimiter: Delimiter::Handle(occupant, input), level: group.level(&self.effects(body)), flat: None };
         let at = self.at(group, fold);
         let name = self.elaborator.core.text(self.function(body).name).to_owned();
         self.piece(group, (Piece::Handle(fold, body), &name, at.width() + self.arity(body)), |fuser, code, params| {
@@ -140,7 +143,7 @@ impl Fuser<'_> {
 
     /// `(evidence and record at the operation, snapshot, captures…, arguments…, state…)`, and `k` if it is indexed.
     pub(super) fn scope(&mut self, group: &Group, delimiter: Delimiter, body: FuncId, entry: Entry) -> FuncId {
-        let fold = Fold { delimiter, level: group.level(&self.effects(body)) };
+        let fold = Fold { delimiter, level: group.level(&self.effects(body)), flat: None };
         let at = self.at(group, fold);
         let state: &[usize] = at.part.map_or(&[], |part| &part.0.1.state);
         let name = self.elaborator.core.text(self.function(body).name).to_owned();
@@ -160,6 +163,30 @@ impl Fuser<'_> {
             let run = fuser.enter(code, at, &old, &context, params[3], entry.reuse);
             fuser.run_body(code, at, &run, body, &args);
         })
+    }
+
+    /// `(snapshot, captures…, arguments…, state…)`: a scope whose clause runs with the evidence of its operation. It is
+    /// no delimiter of captures, so they do not pay for passing it.
+    pub(super) fn flat_scope(&mut self, group: &Group, delimiter: Delimiter, slot: usize, body: FuncId) -> FuncId {
+        let fold = Fold { delimiter, level: group.level(&self.effects(body)), flat: Some(slot) };
+        let at = self.at(group, fold);
+        let (cells, arity) = (at.member.map_or(Vec::new(), |it| group.members[it].cells()), self.arity(body));
+        let name = self.elaborator.core.text(self.function(body).name).to_owned();
+        self.piece(group, (Piece::FlatScope(fold, body), &name, 1 + arity + cells.len()), |fuser, code, params| {
+            let run = fuser.current(code, group, slot);
+            let Some(record) = at.member.map(|member| group.record(code, member, run.node)) else { return };
+            for (&cell, &value) in cells.iter().zip(&params[1 + arity..]) {
+                code.prim(Prim::RefSet, &[record.fields[cell], value]);
+            }
+            fuser.restore(code, group, run.inside.slots, params[0]);
+            fuser.run_body(code, at, &run, body, &params[1..=arity]);
+        })
+    }
+
+    /// The activation of a flat scope, which is found anew after each call.
+    fn current(&mut self, code: &mut Builder, group: &Group, slot: usize) -> Activation {
+        let inside = self.evidence(code);
+        Activation { inside, node: group.read_slot(code, inside.slots, slot), k: None }
     }
 
     /// Gives the records of `old`, or new ones like them, this context and snapshot.
@@ -224,31 +251,37 @@ impl Fuser<'_> {
 
     fn run_body(&mut self, code: &mut Builder, at: At, run: &Activation, body: FuncId, args: &[Atom]) {
         let leaf = self.leaf(at);
-        let endings = self.run_with(code, at.group, (body, at.fold.level), run.inside, args, leaf);
+        let endings = match at.fold.flat {
+            Some(_) => self.attempt(code, at.group, body, at.fold.level, args),
+            None => self.run_with(code, at.group, (body, at.fold.level), run.inside, args, leaf),
+        };
         self.fold(code, at, run, endings);
     }
 
     fn fold(&mut self, code: &mut Builder, at: At, run: &Activation, Endings { done, stop, capture }: Endings) {
-        // The delimiter owns the evidence, so that the code under it only borrows it.
-        for block in [Some(done.0), stop.map(|it| it.0), capture.map(|it| it.0)].into_iter().flatten() {
+        let go_on_in = |fuser: &mut Self, code: &mut Builder, block| {
             code.current = block;
-            code.prim(Prim::Keep, &run.inside.atoms());
-        }
-        code.current = done.0;
+            at.fold.flat.map(|slot| fuser.current(code, at.group, slot)).unwrap_or_else(|| {
+                // The delimiter owns the evidence, so that the code under it only borrows it.
+                code.prim(Prim::Keep, &run.inside.atoms());
+                run.clone()
+            })
+        };
+        let run = go_on_in(self, code, done.0);
         let value = match at.fold.delimiter {
             Delimiter::Handle(..) => done.1,
             Delimiter::Scope(_, y) | Delimiter::Passed(y) => {
-                let snapshot = self.save_passed(code, at, run);
+                let snapshot = self.save_passed(code, at, &run);
                 code.ctor(self.returned_ctor(at.group, y), &[done.1, snapshot])
             }
         };
         tail_call(code, self.on_return(at), &[&run.atoms(), &[value]]);
         if let Some((block, signal)) = stop {
-            code.current = block;
+            let run = go_on_in(self, code, block);
             tail_call(code, self.on_stop(at), &[&run.atoms(), &[signal]]);
         }
         if let Some((block, captured)) = capture {
-            code.current = block;
+            let run = go_on_in(self, code, block);
             tail_call(code, self.on_capture(at), &[&run.atoms(), &captured]);
         }
     }

@@ -78,8 +78,13 @@ impl Group {
         code.ctor(self.ctors.slots, &fields)
     }
 
-    /// How many records there are up to this one. The root has 0.
+    /// How many records there are up to this one. That of the root has 0.
     pub fn depth(&self, code: &mut Builder, node: Atom) -> Atom {
+        code.unpack(node, self.ctors.node, 3)[0]
+    }
+
+    /// The same for an effect's slot, which may be empty.
+    pub fn slot_depth(&self, code: &mut Builder, node: Atom) -> Atom {
         let (joined, depth) = code.block(1);
         let cases = Cases::on(code, node);
         let header = cases.arm(code, self.ctors.node, 3);
@@ -165,18 +170,28 @@ impl Fuser<'_> {
         Evidence { top, slots: group.with_slots(code, outside.slots, &changes) }
     }
 
-    /// The evidence outside all records.
+    /// The record that stands below all others, and belongs to no handler.
+    pub(super) fn root_record(&mut self, code: &mut Builder, group: &Group, payload: Option<Atom>) -> Atom {
+        let payload = payload.unwrap_or_else(|| Atom::Ctor(self.named_ctor(group, "Nothing", 0)));
+        code.ctor(group.ctors.node, &[Atom::Int(0), Atom::Ctor(group.ctors.root), payload])
+    }
+
+    /// The evidence outside all handlers.
     pub(super) fn no_evidence(&mut self, code: &mut Builder, group: &Group) -> Evidence {
-        let root = Atom::Ctor(group.ctors.root);
+        let initial = |top: Atom| {
+            let is_effect = |slot: &Slot| matches!(slot, Slot::Members(_) | Slot::Masked(_));
+            group.slots.iter().map(move |slot| if is_effect(slot) { Atom::Ctor(group.ctors.root) } else { top })
+        };
+        let top = self.root_record(code, group, None);
         if !group.has_array() {
-            return Evidence { top: root, slots: code.ctor(group.ctors.slots, &vec![root; group.slots.len()]) };
+            return Evidence { top, slots: code.ctor(group.ctors.slots, &initial(top).collect::<Atoms>()) };
         }
-        let func = self.helper(group, (Piece::Named("slots"), "slots", 0), |_, code, _| {
+        let func = self.helper(group, (Piece::Named("slots"), "slots", 1), |_, code, params| {
             let empty = code.prim(Prim::ArrayEmpty, &[]);
-            let slots = group.slots.iter().fold(empty, |slots, _| code.prim(Prim::ArrayPush, &[slots, root]));
+            let slots = initial(params[0]).fold(empty, |slots, slot| code.prim(Prim::ArrayPush, &[slots, slot]));
             code.end(End::Return(slots));
         });
-        Evidence { top: root, slots: call(code, func, &[]) }
+        Evidence { top, slots: call(code, func, &[&[top]]) }
     }
 
     /// `(slot, n)`: the slot as it is `n` handlers of its effect further out.

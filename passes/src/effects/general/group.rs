@@ -64,6 +64,9 @@ pub struct Member {
     pub parts: Vec<(Algebra, Layer)>,
     /// Whether a clause needs the evidence outside the handler.
     pub keeps_slots: bool,
+    /// Whether its scopes can run as plain calls, with the evidence of their operation: it is direct, has one part,
+    /// and its clauses need no evidence.
+    pub is_flat: bool,
     /// The cells that a scope takes along, by their places among the record's fields.
     pub saved: Vec<usize>,
     pub saved_ctor: Ctor,
@@ -152,6 +155,8 @@ pub struct Group {
     pub everything: Effects,
     /// Whether records ever have to be installed anew, for a resumption or a scope.
     pub reinstalls: bool,
+    /// Whether a stop goes through resumed frames one by one, since a flat scope among them may have to take it.
+    pub unwinds: bool,
     levels: FxHashMap<(EffectId, bool), Level>,
     /// That of any scoped operation, because of written `forward`s.
     forwarding: Option<Level>,
@@ -167,6 +172,11 @@ impl Group {
     pub fn forwarders(&self, effect: EffectId) -> Vec<usize> {
         let is_masked = self.slot(&Slot::Masked(effect)).is_some();
         self.members_with(|it| it.has_forward() && (is_masked || !it.effects.contains(&effect)))
+    }
+
+    /// State that every clause puts back needs no saving, unless something can leave a clause without a signal.
+    pub fn saves_all(&self) -> bool {
+        self.reinstalls || self.leaving.has_scoped()
     }
 
     pub fn takes(&self, effect: EffectId, is_scoped: bool) -> bool {
@@ -322,6 +332,7 @@ impl Fuser<'_> {
             escaping: FxHashSet::default(),
             everything,
             reinstalls: false,
+            unwinds: false,
             levels: Level::ALL.into_iter().map(|level| ((level.mark(), false), level)).collect(),
             forwarding: None,
             clause_effects: Vec::new(),
@@ -375,8 +386,18 @@ impl Fuser<'_> {
             self.make_message(settled);
             group.member_of.insert(occupant, group.members.len());
             group.clause_effects.push(clause_effects);
-            let (keeps_slots, saved) = (false, Vec::new());
-            group.members.push(Member { occupant, payload, effects, parts, keeps_slots, saved, saved_ctor, settled });
+            let (keeps_slots, is_flat, saved) = (false, false, Vec::new());
+            group.members.push(Member {
+                occupant,
+                payload,
+                effects,
+                parts,
+                keeps_slots,
+                is_flat,
+                saved,
+                saved_ctor,
+                settled,
+            });
         }
     }
 
@@ -437,8 +458,7 @@ impl Fuser<'_> {
             group.forwarding = Some(Level::Resumes);
             group.slots.push(Slot::Forwarder);
         }
-        // State that every clause puts back needs no saving, unless something can leave a clause without a signal.
-        let saves_all = group.reinstalls || group.leaving.has_scoped();
+        let (saves_all, mut can_stop) = (group.saves_all(), false);
         for at in 0..group.members.len() {
             let member = &group.members[at];
             let Some(instance) = instance(member) else { continue };
@@ -453,11 +473,20 @@ impl Fuser<'_> {
             let keeps_slots = group.is_reached_by(&group.clause_effects[at])
                 || has_scopes && group.reinstalls
                 || member.effects.iter().any(|&it| self.elaborator.is_masked(it));
+            let handler = self.handler(instance);
+            let can_be_passed = handler.is_direct && !member.has_forward();
+            can_stop |= can_be_passed && usages.iter().any(|it| it.1.stop != Stop::Never);
+            let is_flat = has_scopes
+                && can_be_passed
+                && handler.base.is_none()
+                && self.is_linear(instance)
+                && !group.is_reached_by(&group.clause_effects[at]);
             let member = &mut group.members[at];
-            (member.keeps_slots, member.saved) = (keeps_slots, saved);
+            (member.keeps_slots, member.is_flat, member.saved) = (keeps_slots, is_flat, saved);
             self.elaborator.core.ctors[member.payload].arity = member.arity();
             self.elaborator.core.ctors[member.saved_ctor].arity = member.saved.len() + 1;
         }
+        group.unwinds = can_stop && group.members.iter().any(|member| member.is_flat);
         if group.members.iter().any(|member| !member.saved.is_empty()) {
             group.slots.push(Slot::Saved);
         }

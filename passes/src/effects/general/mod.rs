@@ -48,6 +48,8 @@ pub enum Intrinsic {
     Stop,
     /// The same, but the frames are kept. Gives the answer that they are resumed with.
     Capture,
+    /// Calls a function, and gives `Done(v)` or `Stop(signal)` where that returns or stops.
+    Try(FuncId, Level),
     /// Calls a function as it is: one that is translated already, or that performs outside the group.
     Raw(FuncId),
 }
@@ -63,10 +65,13 @@ enum Piece {
     Restore { is_first: bool },
     Leaf(Ctor),
     Identity,
+    Link(FuncId),
+    Unwinding(FuncId),
     Resume,
     Applying(usize, Level, bool),
     Handle(Fold, FuncId),
     Scope(Fold, FuncId, delimit::Entry),
+    FlatScope(Fold, FuncId),
     Finish(Fold),
     OnStop(Fold),
     OnCapture(Fold),
@@ -173,6 +178,7 @@ impl Fuser<'_> {
             let level = match intrinsic {
                 Intrinsic::Stop => Level::Stops,
                 Intrinsic::Capture => Level::Captures,
+                Intrinsic::Try(_, level) => level,
                 Intrinsic::Evidence | Intrinsic::Raw(_) => Level::Resumes,
             };
             let info = &mut self.info[func];

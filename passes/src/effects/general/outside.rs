@@ -15,7 +15,41 @@ pub struct Endings {
     pub capture: Option<(BlockId, [Atom; 2])>,
 }
 
+impl Group {
+    /// A result as a frame takes it.
+    pub fn for_frame(&self, code: &mut Builder, value: Atom) -> Atom {
+        if self.unwinds { code.ctor(self.ctors.done, &[value]) } else { value }
+    }
+}
+
+/// Goes on with the result in `Done`, and ends as `pass_on` says with a `Stop`.
+pub fn unless_stopped(code: &mut Builder, group: &Group, outcome: Atom, pass_on: impl FnOnce(Atom) -> End) -> Atom {
+    let cases = Cases::on(code, outcome);
+    let signal = cases.arm(code, group.ctors.stop, 1);
+    let end = pass_on(code.ctor(group.ctors.stop, &signal));
+    code.end(end);
+    cases.arm(code, group.ctors.done, 1)[0]
+}
+
 impl Fuser<'_> {
+    /// func(args), with the evidence that there is. Its frames are captured like the caller's.
+    pub(super) fn attempt(
+        &mut self,
+        code: &mut Builder,
+        group: &Group,
+        func: FuncId,
+        level: Level,
+        args: &[Atom],
+    ) -> Endings {
+        if level == Level::Resumes || level == Level::Captures && !group.unwinds {
+            let value = call(code, func, &[args]);
+            return Endings { done: (code.current, value), stop: None, capture: None };
+        }
+        let outcome = code.bind(self.intrinsic(Intrinsic::Try(func, level), args));
+        let [done, stop] = self.arms(code, outcome, [group.ctors.done, group.ctors.stop]);
+        Endings { done: (done.0, done.1[0]), stop: Some((stop.0, stop.1[0])), capture: None }
+    }
+
     /// The copy of `func` that takes evidence.
     pub(super) fn translated(&mut self, group: &Group, level: Level, func: FuncId) -> FuncId {
         let layer = self.general_layer(group.id, level);
@@ -42,7 +76,8 @@ impl Fuser<'_> {
         let capture = (level == Level::Captures).then(|| {
             let fields = cases.arm(code, group.ctors.capture, 2);
             let last = self.helper(group, (Piece::Leaf(leaf), "leaf", 3), |_, code, params| {
-                let result = code.ctor(leaf, &params[2..]);
+                let value = if group.unwinds { unless_stopped(code, group, params[2], End::Return) } else { params[2] };
+                let result = code.ctor(leaf, &[value]);
                 code.end(End::Return(result));
             });
             let last = closure(code, last, &[]);
@@ -70,7 +105,8 @@ impl Fuser<'_> {
     pub(super) fn resume(&mut self, group: &Group) -> FuncId {
         let effects = group.native();
         self.piece_with(group, (Piece::Resume, "resume", 4), &effects, |_, code, params| {
-            code.end(End::Tail(apply(params[0], params[1..].into(), effects.clone())));
+            let answer = group.for_frame(code, params[3]);
+            code.end(End::Tail(apply(params[0], concat(&[&params[1..3], &[answer]]), effects.clone())));
         })
     }
 
@@ -137,6 +173,33 @@ impl Fuser<'_> {
         }
         code.current = done.0;
         (done.1[0], group.record(code, member, done.1[1]))
+    }
+
+    /// The same for a clause that needs no evidence but for its scopes. `slot` has its handler.
+    pub(super) fn run_flat(
+        &mut self,
+        code: &mut Builder,
+        group: &Group,
+        (member, slot): (usize, usize),
+        (func, level): (FuncId, Level),
+        args: &[Atom],
+        on_stop: impl FnOnce(&mut Builder, &Record),
+    ) -> (Atom, Record) {
+        // Where the handler's state is in every snapshot, a stop that leaves the clause can leave it as it is.
+        let Endings { done, stop, .. } =
+            self.attempt(code, group, func, if group.saves_all() { Level::Resumes } else { level }, args);
+        let record = |fuser: &mut Self, code: &mut Builder, block| {
+            code.current = block;
+            let slots = fuser.evidence(code).slots;
+            let node = group.read_slot(code, slots, slot);
+            group.record(code, member, node)
+        };
+        if let Some((block, signal)) = stop {
+            let record = record(self, code, block);
+            on_stop(code, &record);
+            self.raise(code, signal);
+        }
+        (done.1, record(self, code, done.0))
     }
 
     /// `(distance, signal, frames)`: passes a capture on, and resumes the frames outside the record at that distance.

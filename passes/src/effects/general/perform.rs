@@ -154,7 +154,7 @@ impl Fuser<'_> {
             let forwarders = if request.scopes.is_empty() { Vec::new() } else { group.forwarders(request.effect) };
             if let Some(at) = group.slot(&Slot::Forwarder).filter(|_| !forwarders.is_empty()) {
                 let forwarder = group.read_slot(code, evidence.slots, at);
-                let depths = [node, forwarder].map(|it| group.depth(code, it));
+                let depths = [group.slot_depth(code, node), group.depth(code, forwarder)];
                 let is_nearer = code.prim(Prim::IntLess, &depths);
                 let (nearer, other) = code.branch(is_nearer);
                 code.current = nearer;
@@ -223,11 +223,12 @@ impl Fuser<'_> {
             code.current = block;
             let call = Call { group, request, member: at, part, kind };
             let record = group.record(code, at, record.node);
-            let site = (!request.scopes.is_empty()).then(|| {
+            let site = &mut Atoms::new();
+            if !request.scopes.is_empty() {
                 let Evidence { top, slots } = self.evidence(code);
-                [top, slots, record.node, self.save(code, group, slots, record.depth)]
-            });
-            let site = site.as_ref().map_or(&[][..], |site| site);
+                site.extend([top, slots, record.node].into_iter().filter(|_| call.flat_slot().is_none()));
+                site.push(self.save(code, group, slots, record.depth));
+            }
             if self.usage(call.algebra(), kind).k == Resumption::InPlace {
                 self.run_in_place(code, call, record, site, operands);
             } else {
@@ -280,7 +281,10 @@ impl Fuser<'_> {
         let put_back = |code: &mut Builder, record: &Record| {
             kept.iter().for_each(|&(at, value)| _ = code.prim(Prim::RefSet, &[record.fields[at], value]));
         };
-        let (result, record) = self.run_outside(code, group, (member, record), (func, level), &args, put_back);
+        let (result, record) = match call.flat_slot() {
+            Some(slot) => self.run_flat(code, group, (member, slot), (func, level), &args, put_back),
+            None => self.run_outside(code, group, (member, record), (func, level), &args, put_back),
+        };
         put_back(code, &record);
         let Some(resumed) = clause.resumed else { return code.end(End::Return(result)) };
         let cases = Cases::on(code, result);
@@ -297,7 +301,7 @@ impl Fuser<'_> {
         }
     }
 
-    /// A clause's values and scopes. `site` is the evidence, the record and the snapshot of a scoped operation.
+    /// A clause's values and scopes. `site` is the snapshot of a scoped operation, after its evidence and record unless it is flat.
     fn clause_args(&mut self, code: &mut Builder, call: Call, site: &[Atom], operands: &[Atom]) -> Atoms {
         let Call { group, request, member, kind, .. } = call;
         let (is_lent, handler) = (self.usage(call.algebra(), kind).lends_scopes, self.handler(call.algebra().instance));
@@ -316,8 +320,11 @@ impl Fuser<'_> {
         };
         let mut args: Atoms = request.values(operands).into();
         for (scope, captures) in request.scopes(operands) {
-            let func =
-                self.scope(group, delimiter, scope, Entry { reuse, is_state_first: false, captures: captures.len() });
+            let entry = Entry { reuse, is_state_first: false, captures: captures.len() };
+            let func = match call.flat_slot() {
+                Some(slot) => self.flat_scope(group, delimiter, slot, scope),
+                None => self.scope(group, delimiter, scope, entry),
+            };
             args.push(closure(self, func, captures));
         }
         args
@@ -357,7 +364,7 @@ impl Fuser<'_> {
         let mut args: Atoms = concat(&[&[skip], &operands[1..]]);
         if is_scoped {
             let Evidence { top, slots } = self.evidence(code);
-            args.extend([top, slots, Atom::Ctor(group.ctors.root), self.save(code, group, slots, Atom::Int(0))]);
+            args.extend([top, slots, self.root_record(code, group, None), self.save(code, group, slots, Atom::Int(0))]);
         }
         let key = Piece::Outward(request.clone(), skip != Atom::Int(0));
         let answer = self.piece_ctor(group, key.clone(), "Answer", 1);
@@ -415,6 +422,13 @@ struct Call<'g> {
 }
 
 impl Call<'_> {
+    /// The slot that has the handler, if the clause and its scopes can run as plain calls.
+    fn flat_slot(&self) -> Option<usize> {
+        let is_flat =
+            self.group.members[self.member].is_flat && !self.request.scopes.is_empty() && !self.request.may_skip;
+        self.group.slot_of.get(&self.request.effect).copied().flatten().filter(|_| is_flat)
+    }
+
     fn algebra(&self) -> Algebra {
         self.group.members[self.member].parts[self.part].0
     }

@@ -5,7 +5,7 @@ use super::outside::Endings;
 use super::{Group, Level, Piece, call, tail_call};
 use crate::effects::layer::apply;
 use crate::effects::{Fuser, Origin};
-use effc_ir::core::{Atom, Atoms, Builder, Ctor, Effects, End, FuncId};
+use effc_ir::core::{Atoms, Builder, Ctor, Effects, End, FuncId};
 
 impl Fuser<'_> {
     /// root(a) = inner[group](no evidence, a),  and  root[group] = inner[group]
@@ -41,7 +41,7 @@ impl Fuser<'_> {
         // A record of constants would be one static cell.
         let unique = code.prim(effc_ir::core::Prim::RefNew, &[]);
         let payload = code.ctor(self.named_ctor(group, "Apart", 1), &[unique]);
-        Evidence { top: code.ctor(group.ctors.node, &[Atom::Int(0), root.top, payload]), ..root }
+        Evidence { top: self.root_record(code, group, Some(payload)), ..root }
     }
 
     /// Capture(Leave(perform), frames)  ==>  frames(no evidence, perform())

@@ -12,6 +12,7 @@
 //! tail call, so a second capture does not pay for them again. They hold no evidence: they are given it.
 
 use super::evidence::Evidence;
+use super::outside::unless_stopped;
 use super::{Cases, Group, Intrinsic, Level, Piece, closure, jump, tail_call};
 use crate::effects::cut::Cut;
 use crate::effects::layer::{apply, concat};
@@ -33,6 +34,19 @@ struct Writer<'w> {
     k: Option<Atom>,
 }
 
+fn go_on(group: &Group, k: Atom, evidence: Evidence, value: Atom) -> End {
+    End::Tail(apply(k, concat(&[&evidence.atoms(), &[value]]), group.native()))
+}
+
+/// A translated expression.
+struct Translated {
+    expr: Expr,
+    /// That of its outcome.
+    level: Level,
+    /// Whether the code after it takes a `Stop` too.
+    is_tried: bool,
+}
+
 impl Writer<'_> {
     fn rename(&self, atom: &mut Atom) {
         *atom = atom.as_var().and_then(|var| self.values[var]).unwrap_or(*atom);
@@ -52,7 +66,7 @@ impl Writer<'_> {
 
     fn finish(&mut self, value: Atom) {
         let end = match self.k {
-            Some(k) => End::Tail(apply(k, concat(&[&self.evidence.atoms(), &[value]]), self.group.native())),
+            Some(k) => go_on(self.group, k, self.evidence, self.group.for_frame(&mut self.code, value)),
             None if self.level == Level::Resumes => End::Return(value),
             None => End::Return(self.code.ctor(self.group.ctors.done, &[value])),
         };
@@ -125,8 +139,8 @@ impl Fuser<'_> {
         for stmt in &old.stmts {
             let mut expr = stmt.expr.clone();
             expr.each_atom_mut(|atom| writer.rename(atom));
-            let (expr, level) = self.give_evidence(writer, expr, false);
-            let value = self.open_outcome(writer, expr, level, None);
+            let translated = self.give_evidence(writer, expr, false);
+            let value = self.open_outcome(writer, translated, None);
             value.as_var().into_iter().for_each(|var| writer.code.function.vars[var] = cut.function.vars[stmt.var]);
             writer.values[stmt.var] = Some(value);
         }
@@ -138,11 +152,11 @@ impl Fuser<'_> {
             End::Tail(expr) => {
                 let rest = cut.resumes_at[block];
                 let is_tail = rest.is_none() && writer.k.is_none();
-                let (expr, level) = self.give_evidence(writer, expr, is_tail);
-                if is_tail && level == writer.level {
-                    return crate::effects::prepare::tail(&mut writer.code, expr);
+                let translated = self.give_evidence(writer, expr, is_tail);
+                if is_tail && translated.level == writer.level && !translated.is_tried {
+                    return crate::effects::prepare::tail(&mut writer.code, translated.expr);
                 }
-                let value = self.open_outcome(writer, expr, level, rest);
+                let value = self.open_outcome(writer, translated, rest);
                 match rest {
                     Some(rest) => writer.go_to(rest, &[value]),
                     None => writer.finish(value),
@@ -155,20 +169,26 @@ impl Fuser<'_> {
         }
     }
 
-    /// An expression with the evidence, and the level of its outcome.
+    /// An expression with the evidence.
     ///
     /// Where the callee's level is higher than the caller's, the analysis knows that those signals cannot come. A tail
     /// call then goes to a copy at the caller's level, since it could not stay one otherwise.
-    fn give_evidence(&mut self, writer: &mut Writer, expr: Expr, is_tail: bool) -> (Expr, Level) {
+    fn give_evidence(&mut self, writer: &mut Writer, expr: Expr, is_tail: bool) -> Translated {
         let (group, evidence) = (writer.group, writer.evidence.atoms());
-        let Some(own) = self.level_of(group, &expr) else { return (expr, Level::Resumes) };
-        let level = own.min(writer.level);
-        match expr {
+        let Some(own) = self.level_of(group, &expr) else {
+            return Translated { expr, level: Level::Resumes, is_tried: false };
+        };
+        let (level, mut is_tried) = (own.min(writer.level), false);
+        let (expr, level) = match expr {
             Expr::Call(func, args) => match self.info[func].origin {
                 Origin::Intrinsic(Intrinsic::Evidence) => {
                     (Expr::Ctor(self.elaborator.core.tuple(2), evidence[..].into()), own)
                 }
                 Origin::Intrinsic(Intrinsic::Raw(func)) => (Expr::Call(func, args), own),
+                Origin::Intrinsic(Intrinsic::Try(func, _)) => {
+                    is_tried = true;
+                    (Expr::Call(self.translated(group, own, func), concat(&[&evidence, &args])), own)
+                }
                 Origin::Intrinsic(Intrinsic::Stop) => (Expr::Ctor(group.ctors.stop, args), own),
                 Origin::Intrinsic(Intrinsic::Capture) => {
                     let identity = self.helper(group, (Piece::Identity, "link", 1), |_, code, params| {
@@ -198,48 +218,79 @@ impl Fuser<'_> {
                 (Expr::Call(self.translated(group, level, func), concat(&[&evidence, &args])), level)
             }
             _ => unreachable!("inner handlers are replaced first, and nothing else performs"),
-        }
+        };
+        Translated { expr, level, is_tried }
     }
 
     /// Goes on with the result of `expr`, and passes its signals on. `rest` is the block that a capture keeps.
-    fn open_outcome(&mut self, writer: &mut Writer, expr: Expr, level: Level, rest: Option<BlockId>) -> Atom {
-        let (ctors, outcome) = (&writer.group.ctors, writer.code.bind(expr));
+    fn open_outcome(&mut self, writer: &mut Writer, translated: Translated, rest: Option<BlockId>) -> Atom {
+        let Translated { expr, level, is_tried } = translated;
+        let (group, outcome) = (writer.group, writer.code.bind(expr));
         if level == Level::Resumes {
             return outcome;
         }
         let cases = Cases::on(&mut writer.code, outcome);
-        if writer.level >= Level::Stops {
-            let signal = cases.arm(&mut writer.code, ctors.stop, 1);
-            let stop = writer.code.ctor(ctors.stop, &signal);
-            writer.code.end(End::Return(stop));
-        }
         if level.min(writer.level) == Level::Captures {
-            let fields = cases.arm(&mut writer.code, ctors.capture, 2);
-            let frame = rest.map(|rest| (writer.cut.piece(rest).func, writer.free(rest)));
+            let fields = cases.arm(&mut writer.code, group.ctors.capture, 2);
+            let frame = rest.map(|rest| (self.frame(writer, rest, is_tried), writer.free(rest)));
             let code = &mut writer.code;
             let result = match (writer.k, frame) {
                 (Some(k), frame) => {
                     let k = frame.map_or(k, |(func, free)| closure(code, func, &[&[k], &free]));
                     let frames = code.bind(apply(fields[1], concat(&[&[k]]), Effects::default()));
-                    code.ctor(self.named_ctor(writer.group, "Suspended", 2), &[fields[0], frames])
+                    code.ctor(self.named_ctor(group, "Suspended", 2), &[fields[0], frames])
                 }
                 (None, Some((func, free))) => {
-                    let link = closure(code, self.link(func, free.len()), &[&fields[1..], &free]);
-                    code.ctor(ctors.capture, &[fields[0], link])
+                    let link = closure(code, self.link(group, func, free.len()), &[&fields[1..], &free]);
+                    code.ctor(group.ctors.capture, &[fields[0], link])
                 }
-                (None, None) => code.ctor(ctors.capture, &fields),
+                (None, None) => code.ctor(group.ctors.capture, &fields),
             };
             code.end(End::Return(result));
         }
-        cases.arm(&mut writer.code, ctors.done, 1)[0]
+        let code = &mut writer.code;
+        if is_tried {
+            let (joined, outcome) = code.block(1);
+            for ctor in [group.ctors.stop, group.ctors.done] {
+                let field = cases.arm(code, ctor, 1);
+                let outcome = code.ctor(ctor, &field);
+                jump(code, joined, &[outcome]);
+            }
+            code.current = joined;
+            return outcome[0];
+        }
+        if writer.level >= Level::Stops {
+            let signal = cases.arm(code, group.ctors.stop, 1);
+            let stop = code.ctor(group.ctors.stop, &signal);
+            let k = writer.k.filter(|_| group.unwinds);
+            code.end(k.map_or(End::Return(stop), |k| go_on(group, k, writer.evidence, stop)));
+        }
+        cases.arm(code, group.ctors.done, 1)[0]
+    }
+
+    /// The code of the frame that goes on at `rest`.
+    fn frame(&mut self, writer: &Writer, rest: BlockId, is_tried: bool) -> FuncId {
+        let (group, piece) = (writer.group, writer.cut.piece(rest));
+        if is_tried || !group.unwinds {
+            return piece.func;
+        }
+        let header = (Piece::Unwinding(piece.func), "frame", piece.free.len() + 4);
+        let func = self.piece_with(group, header, &group.native(), |_, code, params| {
+            let (held, [top, slots, outcome]) = params.split_at(piece.free.len() + 1) else { return };
+            let evidence = Evidence::of(&[*top, *slots]);
+            let value = unless_stopped(code, group, *outcome, |stop| go_on(group, held[0], evidence, stop));
+            tail_call(code, piece.func, &[held, &evidence.atoms(), &[value]]);
+        });
+        self.info[func].origin = Origin::Frame;
+        func
     }
 
     /// |inner, live…, k| inner(frame[k, live…])
-    fn link(&mut self, frame: FuncId, live: usize) -> FuncId {
-        let mut code = self.builder("link");
-        let (inner, live, k) = (code.params(1)[0], code.params(live), code.params(1));
-        let frame = closure(&mut code, frame, &[&k, &live]);
-        let func = self.add(code.finish(End::Tail(apply(inner, concat(&[&[frame]]), Effects::default()))));
+    fn link(&mut self, group: &Group, frame: FuncId, live: usize) -> FuncId {
+        let func = self.helper(group, (Piece::Link(frame), "link", live + 2), |_, code, params| {
+            let frame = closure(code, frame, &[&params[live + 1..], &params[1..=live]]);
+            code.end(End::Tail(apply(params[0], concat(&[&[frame]]), Effects::default())));
+        });
         self.info[func].origin = Origin::Frame;
         func
     }
