@@ -123,8 +123,7 @@ impl Fuser<'_> {
     pub fn direct_clause(&mut self, id: LayerId, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> FuncId {
         self.memoised(Glue::DirectClause(id, kind, y), |fuser| {
             let layer = fuser.layers[id].clone();
-            let clause = fuser.clause(algebra, kind, y);
-            let mut builder = Builder { function: fuser.function(clause).clone(), current: BlockId::ENTRY };
+            let mut builder = Builder { function: fuser.resuming_in_place(algebra, kind, y), current: BlockId::ENTRY };
             let params = &mut builder.function.blocks[BlockId::ENTRY].params;
             let k = if fuser.has_continuation(kind) { params.pop() } else { None };
             let mut context: Atoms = params[..layer.context.len()].iter().map(|&var| var.into()).collect();

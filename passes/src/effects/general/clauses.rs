@@ -67,10 +67,14 @@ fn is_applied(expr: &Expr, vars: &[Var]) -> bool {
     matches!(expr, Expr::Apply(apply) if apply.via.is_none() && apply.closure.as_var().is_some_and(|it| vars.contains(&it)))
 }
 
-fn is_only_called(function: &Function, vars: &[Var]) -> bool {
+fn uses(function: &Function, vars: &[Var]) -> usize {
     let mut uses = 0;
     function.blocks.values().for_each(|block| block.each_use(|var| uses += usize::from(vars.contains(&var))));
-    uses == function.exprs().filter(|expr| is_applied(expr, vars)).count()
+    uses
+}
+
+fn is_only_called(function: &Function, vars: &[Var]) -> bool {
+    uses(function, vars) == function.exprs().filter(|expr| is_applied(expr, vars)).count()
 }
 
 impl Fuser<'_> {
@@ -128,6 +132,16 @@ impl Fuser<'_> {
         let usage = Usage { k, lends_scopes, stop, changed, function };
         self.general.usages.insert(key, usage.clone());
         usage
+    }
+
+    /// A clause that runs in place, for scopes that return `y`. It may take simplifying to see that it does.
+    pub fn resuming_in_place(&mut self, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> Function {
+        let clause = self.clause(algebra, kind, y);
+        let mut function = (*self.as_written(clause)).clone();
+        crate::simplify::simplify(&mut function);
+        let k = self.computations(algebra, kind, &function).1;
+        let resumptions = function.blocks.values().filter(|it| resumption(&it.end, k.first().copied()).is_some());
+        if resumptions.count() == uses(&function, k) { function } else { (*self.usage(algebra, kind).function).clone() }
     }
 
     /// A clause whose own calls of its continuation and scopes are given evidence.

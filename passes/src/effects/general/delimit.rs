@@ -14,6 +14,7 @@ use crate::effects::Fuser;
 use crate::effects::fused::{state_last, without};
 use crate::effects::layer::{Algebra, Layer, apply, concat};
 use crate::elaborate::PartKind;
+use crate::generate::leave_if;
 use effc_ir::core::{Atom, Atoms, Builder, Ctor, End, FuncId, Prim, TypeKey};
 use effc_ir::typed::ClauseKind;
 
@@ -51,6 +52,8 @@ pub enum Reuse {
     Never,
     /// If the records stand on the current evidence.
     IfUnmoved,
+    /// And if no body is running with them.
+    IfIdle,
     Always,
 }
 
@@ -98,6 +101,14 @@ impl At<'_> {
     fn activation<'p>(&self, params: &'p [Atom]) -> (Activation, &'p [Atom]) {
         let k = self.is_indexed_scope.then(|| params[3]);
         (Activation { inside: Evidence::of(params), node: params[2], k }, &params[self.arity()..])
+    }
+
+    fn count_run(&self, code: &mut Builder, run: &Activation, change: i64) {
+        if let Some(cell) = self.member.and_then(|member| self.group.record(code, member, run.node).runs) {
+            let before = code.prim(Prim::RefGet, &[cell]);
+            let after = code.prim(Prim::Add, &[before, Atom::Int(change)]);
+            code.prim(Prim::RefSet, &[cell, after]);
+        }
     }
 
     /// The context, with its state moved out of the record.
@@ -211,12 +222,18 @@ impl Fuser<'_> {
         let (reused, fresh) = match reuse {
             Reuse::Never => (None, Some(code.current)),
             Reuse::Always => (Some(code.current), None),
-            Reuse::IfUnmoved => {
+            Reuse::IfUnmoved | Reuse::IfIdle => {
                 let top = self.evidence(code).top;
-                let below = at.member.map_or(old.node, |member| group.record(code, member, old.node).next);
+                let record = at.member.map(|member| group.record(code, member, old.node));
+                let (below, fresh) = (record.as_ref().map_or(old.node, |it| it.next), code.block(0).0);
                 let is_unmoved = code.prim(Prim::Same, &[top, below]);
-                let (reused, fresh) = code.branch(is_unmoved);
-                (Some(reused), Some(fresh))
+                leave_if(code, is_unmoved, false, |_| End::Jump(fresh, Atoms::new()));
+                if let Some(runs) = record.and_then(|it| it.runs).filter(|_| reuse == Reuse::IfIdle) {
+                    let runs = code.prim(Prim::RefGet, &[runs]);
+                    let is_idle = code.prim(Prim::IntEqual, &[runs, Atom::Int(0)]);
+                    leave_if(code, is_idle, false, |_| End::Jump(fresh, Atoms::new()));
+                }
+                (Some(code.current), Some(fresh))
             }
         };
         if let Some(block) = reused {
@@ -251,6 +268,7 @@ impl Fuser<'_> {
 
     fn run_body(&mut self, code: &mut Builder, at: At, run: &Activation, body: FuncId, args: &[Atom]) {
         let leaf = self.leaf(at);
+        at.count_run(code, run, 1);
         let endings = match at.fold.flat {
             Some(_) => self.attempt(code, at.group, body, at.fold.level, args),
             None => self.run_with(code, at.group, (body, at.fold.level), run.inside, args, leaf),
@@ -264,6 +282,7 @@ impl Fuser<'_> {
             at.fold.flat.map(|slot| fuser.current(code, at.group, slot)).unwrap_or_else(|| {
                 // The delimiter owns the evidence, so that the code under it only borrows it.
                 code.prim(Prim::Keep, &run.inside.atoms());
+                at.count_run(code, run, -1);
                 run.clone()
             })
         };
@@ -430,7 +449,11 @@ impl Fuser<'_> {
             let (snapshot, context) = (fuser.save_passed(code, at, &run), at.take_context(code, &run));
             let own = fuser.if_own(code, at, &run, signal);
             let answer = code.bind(fuser.intrinsic(Intrinsic::Capture, &[signal]));
-            tail_call(code, fuser.again(at, true), &[&run.atoms(), &[snapshot, frames], &context, &[answer]]);
+            tail_call(
+                code,
+                fuser.again(at, Reuse::IfUnmoved),
+                &[&run.atoms(), &[snapshot, frames], &context, &[answer]],
+            );
             let (Some((block, message)), Some(member), Some(((shared, layer), algebra))) = (own, at.member, at.part)
             else {
                 return;
@@ -445,11 +468,9 @@ impl Fuser<'_> {
                 let (asking, values, scopes) = fuser.asking(group, member, kind);
                 let mut args = cases.arm(code, asking, values + scopes);
                 if fuser.has_continuation(kind) {
-                    let held =
-                        if resumption == Resumption::Lent || at.has_passed() { run.atoms() } else { Atoms::new() };
                     let fixed = without(&context, &layer.resumed_state);
                     let func = fuser.continuation(at, kind, resumption == Resumption::Lent);
-                    let k = closure(code, func, &[&held, &[snapshot, frames], &fixed]);
+                    let k = closure(code, func, &[&run.atoms(), &[snapshot, frames], &fixed]);
                     if scopes > 0 && fuser.handler(algebra.instance).level.is_some() {
                         fuser.give_continuation(code, group, kind, &mut args[values..], k);
                     } else {
@@ -487,7 +508,7 @@ impl Fuser<'_> {
 
     /// K = |r, s| H[p](s)(k(r))
     fn continuation(&mut self, at: At, kind: ClauseKind, is_lent: bool) -> FuncId {
-        let (group, held) = (at.group, if is_lent || at.has_passed() { at.arity() } else { 0 });
+        let (group, held) = (at.group, at.arity());
         let header = (Piece::Continuation(at.fold, kind), "resume", held + 2 + at.width() + 1);
         let func = self.piece(group, header, |fuser, code, _| {
             let (Some(member), Some(((_, layer), _))) = (at.member, at.part) else { return };
@@ -495,20 +516,23 @@ impl Fuser<'_> {
             let (run, saved) = (code.params(held), code.params(2));
             let (context, value) = state_last(code, at.width(), &layer.resumed_state, 1);
             let answer = code.ctor(fuser.piece_ctor(group, Piece::Answer(member, kind), "Answer", 1), &value);
-            let run = if held == 0 { concat(&[&[Atom::UNIT; 3]]) } else { run };
-            tail_call(code, fuser.again(at, is_lent), &[&run, &saved, &context, &[answer]]);
+            tail_call(
+                code,
+                fuser.again(at, if is_lent { Reuse::IfUnmoved } else { Reuse::IfIdle }),
+                &[&run, &saved, &context, &[answer]],
+            );
         });
         if is_lent { func } else { self.root(group, func, &group.outward, false) }
     }
 
     /// `(activation, snapshot, frames, context…, answer)`
-    fn again(&mut self, at: At, may_reuse: bool) -> FuncId {
-        let header = (Piece::Again(at.fold, may_reuse), "again", at.arity() + 2 + at.width() + 1);
+    fn again(&mut self, at: At, reuse: Reuse) -> FuncId {
+        let header = (Piece::Again(at.fold, reuse), "again", at.arity() + 2 + at.width() + 1);
         self.piece(at.group, header, |fuser, code, params| {
             let (old, params) = at.activation(params);
-            let reuse = if may_reuse { Reuse::IfUnmoved } else { Reuse::Never };
             let run = fuser.enter(code, at, &old, &params[2..2 + at.width()], params[0], reuse);
             let leaf = fuser.leaf(at);
+            at.count_run(code, &run, 1);
             let endings = fuser.resume_with(code, at.group, [params[1], params[2 + at.width()]], run.inside, leaf);
             fuser.fold(code, at, &run, endings);
         })

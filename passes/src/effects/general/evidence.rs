@@ -33,6 +33,8 @@ pub struct Record {
     pub next: Atom,
     /// The context with a cell for each `var`, then the cell for the part, if the handler has two.
     pub fields: Atoms,
+    /// The cell that counts the bodies that are running.
+    pub runs: Option<Atom>,
     /// The slots outside the handler.
     pub slots: Option<Atom>,
     /// The next record out that has state to save.
@@ -43,7 +45,8 @@ impl Member {
     fn record(&self, node: Atom, header: &[Atom], mut fields: Atoms) -> Record {
         let link = if self.saved.is_empty() { None } else { fields.pop() };
         let slots = if self.keeps_slots { fields.pop() } else { None };
-        Record { node, depth: header[0], next: header[1], fields, slots, link }
+        let runs = if self.counts_runs { fields.pop() } else { None };
+        Record { node, depth: header[0], next: header[1], fields, runs, slots, link }
     }
 }
 
@@ -151,6 +154,7 @@ impl Fuser<'_> {
             Slot::Saved => !member.saved.is_empty(),
             Slot::Forwarder => member.has_forward(),
         };
+        fields.extend(member.counts_runs.then(|| code.prim(Prim::RefNew, &[Atom::Int(0)])));
         fields.extend(member.keeps_slots.then_some(outside.slots));
         if let Some(saved) = group.slot(&Slot::Saved).filter(|_| !member.saved.is_empty()) {
             fields.push(group.read_slot(code, outside.slots, saved));

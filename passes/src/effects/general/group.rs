@@ -67,6 +67,8 @@ pub struct Member {
     /// Whether its scopes can run as plain calls, with the evidence of their operation: it is direct, has one part,
     /// and its clauses need no evidence.
     pub is_flat: bool,
+    /// Whether a record counts the bodies that are running with it, so that a kept continuation can tell if it is free.
+    pub counts_runs: bool,
     /// The cells that a scope takes along, by their places among the record's fields.
     pub saved: Vec<usize>,
     pub saved_ctor: Ctor,
@@ -97,6 +99,7 @@ impl Member {
     pub fn arity(&self) -> usize {
         self.width()
             + usize::from(self.has_mode())
+            + usize::from(self.counts_runs)
             + usize::from(self.keeps_slots)
             + usize::from(!self.saved.is_empty())
     }
@@ -386,7 +389,7 @@ impl Fuser<'_> {
             self.make_message(settled);
             group.member_of.insert(occupant, group.members.len());
             group.clause_effects.push(clause_effects);
-            let (keeps_slots, is_flat, saved) = (false, false, Vec::new());
+            let (keeps_slots, is_flat, counts_runs, saved) = (false, false, false, Vec::new());
             group.members.push(Member {
                 occupant,
                 payload,
@@ -394,6 +397,7 @@ impl Fuser<'_> {
                 parts,
                 keeps_slots,
                 is_flat,
+                counts_runs,
                 saved,
                 saved_ctor,
                 settled,
@@ -458,6 +462,7 @@ impl Fuser<'_> {
             group.forwarding = Some(Level::Resumes);
             group.slots.push(Slot::Forwarder);
         }
+        let has_cells = group.members.iter().any(|member| !member.cells().is_empty());
         let (saves_all, mut can_stop) = (group.saves_all(), false);
         for at in 0..group.members.len() {
             let member = &group.members[at];
@@ -481,7 +486,9 @@ impl Fuser<'_> {
                 && handler.base.is_none()
                 && self.is_linear(instance)
                 && !group.is_reached_by(&group.clause_effects[at]);
+            let counts_runs = has_cells && usages.iter().any(|it| it.1.k == Resumption::Kept);
             let member = &mut group.members[at];
+            member.counts_runs = counts_runs;
             (member.keeps_slots, member.is_flat, member.saved) = (keeps_slots, is_flat, saved);
             self.elaborator.core.ctors[member.payload].arity = member.arity();
             self.elaborator.core.ctors[member.saved_ctor].arity = member.saved.len() + 1;

@@ -75,7 +75,7 @@ enum Piece {
     Finish(Fold),
     OnStop(Fold),
     OnCapture(Fold),
-    Again(Fold, bool),
+    Again(Fold, delimit::Reuse),
     Continuation(Fold, ClauseKind),
     Settle,
     Rest,

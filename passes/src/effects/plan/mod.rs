@@ -10,6 +10,7 @@ use crate::effects::general::{Delimited, GroupId, Occupant};
 use crate::effects::layer::LayerId;
 use crate::effects::{Cause, Fuser};
 use crate::report::Stays;
+use crate::tuning::fusion::INLINE_SIZE;
 use crate::tuning::plan::{
     BASE_ALLOWANCE, BASE_WORK, CAREFUL_ROUNDS, PRICE_OF_RESUMING, SEARCH, SHARE, WORK_PER_STATEMENT,
 };
@@ -163,7 +164,11 @@ impl Fuser<'_> {
                 continue;
             }
             let is_careful = round < CAREFUL_ROUNDS;
-            if (moved.is_empty() || !is_careful) && (estimate.excess > allowance || !estimate.is_whole) {
+            let is_too_much = estimate.excess > allowance || !estimate.is_whole;
+            if moved.is_empty() && is_too_much && is_careful {
+                moved = self.blame_options(survey, &estimate);
+            }
+            if (moved.is_empty() || !is_careful) && is_too_much {
                 let excess = if is_careful { estimate.excess.saturating_sub(allowance) } else { usize::MAX };
                 moved.extend(self.blame(survey, &estimate, excess, is_careful));
             }
@@ -177,6 +182,25 @@ impl Fuser<'_> {
         }
     }
 
+    /// The sites that a run-time test installs or not. Each doubles all the code under it, and costs little when it is
+    /// left out, so they go first.
+    fn blame_options(&self, survey: &Survey, estimate: &Estimate) -> Vec<(SiteId, Stays)> {
+        let mut moved = BTreeMap::new();
+        for copies in estimate.copies(survey).take_while(|it| it.weight > INLINE_SIZE) {
+            for &site in copies.varying.iter().filter(|&&it| !survey.sites[it].also_called.is_empty()) {
+                moved.entry(site).or_insert_with(|| self.too_many(&copies));
+            }
+        }
+        moved.into_iter().collect()
+    }
+
+    fn too_many(&self, copies: &Copies) -> Stays {
+        Stays::Copies {
+            function: self.elaborator.core.text(self.function(copies.func).name).into(),
+            count: copies.count,
+        }
+    }
+
     /// The sites that tell apart the copies of the functions whose copies weigh most.
     fn blame(
         &mut self,
@@ -186,7 +210,8 @@ impl Fuser<'_> {
         is_careful: bool,
     ) -> Vec<(SiteId, Stays)> {
         let (mut moved, mut is_moved) = (Vec::new(), FxHashSet::default());
-        for Copies { func, count, weight, varying } in estimate.copies(survey) {
+        for copies in estimate.copies(survey) {
+            let (reason, Copies { weight, varying, .. }) = (self.too_many(&copies), copies);
             if varying.is_empty() {
                 continue;
             }
@@ -200,10 +225,9 @@ impl Fuser<'_> {
                     let price = sites.iter().map(|&it| self.price(&survey.sites[it])).max().unwrap_or(1);
                     sites.len() * PRICE_OF_RESUMING / price
                 });
-                let function = self.elaborator.core.text(self.function(func).name).to_owned();
                 for site in best.filter(|_| is_careful).unwrap_or(varying) {
                     is_moved.insert(site);
-                    moved.push((site, Stays::Copies { function: function.clone(), count }));
+                    moved.push((site, reason.clone()));
                 }
             }
             excess = excess.saturating_sub(weight);
