@@ -1,7 +1,6 @@
 //! What the values of a type can hold.
 
-use crate::typed::{CtorDecl, CtorId, Label, Type, TypeDecl, TypeId};
-use cranelift_entity::PrimaryMap;
+use crate::typed::{Label, Program, Type};
 use rustc_hash::FxHashSet;
 
 impl Type {
@@ -19,7 +18,7 @@ impl Type {
     }
 
     /// Other than by way of a generic.
-    pub fn holds_function(&self, types: &PrimaryMap<TypeId, TypeDecl>, ctors: &PrimaryMap<CtorId, CtorDecl>) -> bool {
+    pub fn holds_function(&self, program: &Program) -> bool {
         let (mut waiting, mut seen) = (vec![self], FxHashSet::default());
         while let Some(ty) = waiting.pop() {
             match ty {
@@ -27,8 +26,8 @@ impl Type {
                 Type::Tuple(items) => waiting.extend(items.iter()),
                 Type::Array(item) => waiting.push(item),
                 Type::Named(id, args) => {
-                    let declared = if seen.insert(*id) { &types[*id].ctors[..] } else { &[] };
-                    waiting.extend(args.iter().chain(declared.iter().flat_map(|&ctor| &ctors[ctor].fields)));
+                    let declared = if seen.insert(*id) { &program.types[*id].ctors[..] } else { &[] };
+                    waiting.extend(args.iter().chain(declared.iter().flat_map(|&ctor| &program.ctors[ctor].fields)));
                 }
                 _ => {}
             }

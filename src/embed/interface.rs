@@ -4,7 +4,7 @@ use super::Error;
 use super::ty::{Scope, Ty};
 use cranelift_entity::{EntityRef, PrimaryMap};
 use effc_ir::typed::{CtorDecl, CtorId, EffectId, FnId, Function, Program, Type, TypeDecl, TypeId};
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fmt;
 
 /// An entry, or an operation that the host handles.
@@ -118,7 +118,7 @@ impl Interface {
 
     fn add(&mut self, program: &Program, function: &Function) -> Result<(), String> {
         let params: Vec<Type> = function.params.iter().map(|&local| function.locals[local].ty.clone()).collect();
-        if self.hold_function(params.iter().chain([&function.result]), &mut HashSet::new()) {
+        if params.iter().chain([&function.result]).any(|ty| ty.holds_function(program)) {
             return Err("its parameters or result hold a function or a `Ref`".to_owned());
         }
         for label in &function.row.labels {
@@ -136,7 +136,7 @@ impl Interface {
                         op.name
                     ));
                 }
-                if self.hold_function(op.values.iter().chain([result]).chain(&label.args), &mut HashSet::new()) {
+                if op.values.iter().chain([result]).chain(&label.args).any(|ty| ty.holds_function(program)) {
                     return Err(format!("the operation `{}` takes or gives a function or a `Ref`", op.name));
                 }
                 let (name, generics, params) = (op.name.clone(), label.args.clone(), Type::Tuple(op.values[..].into()));
@@ -146,22 +146,5 @@ impl Interface {
         let (name, result) = (function.name.clone(), function.result.clone());
         self.entries.push(Declared { name, generics: Vec::new(), params: Type::Tuple(params.into()), result });
         Ok(())
-    }
-
-    fn hold_function<'a>(&self, types: impl IntoIterator<Item = &'a Type>, seen: &mut HashSet<TypeId>) -> bool {
-        types.into_iter().any(|ty| self.holds_function(ty, seen))
-    }
-
-    fn holds_function(&self, ty: &Type, seen: &mut HashSet<TypeId>) -> bool {
-        match ty {
-            Type::Fn(_) => true,
-            Type::Tuple(fields) => self.hold_function(fields.iter(), seen),
-            Type::Array(item) => self.holds_function(item, seen),
-            Type::Named(id, args) => {
-                let fields = self.types[*id].ctors.iter().flat_map(|&ctor| &self.ctors[ctor].fields);
-                self.hold_function(args.iter(), seen) || (seen.insert(*id) && self.hold_function(fields, seen))
-            }
-            _ => false,
-        }
     }
 }

@@ -51,7 +51,8 @@ pub fn compare(seed: u64, text: &str, enter: impl Fn(&str)) -> Result<Vec<&'stat
     run_mixed(&mut Random(seed), program.clone(), &expected)?;
     let mut traits = vec![if is_fused { "wholly fused" } else { "on the general path" }];
     traits.extend(expected.failed.then_some("failing at run time"));
-    traits.extend((changed.handlers.len() > program.handlers.len()).then_some("with a fused consumer"));
+    traits.extend(fused.consumers.iter().any(|it| it.outcome.is_ok()).then_some("with a fused consumer"));
+    traits.extend(fused.scopes.iter().any(|it| it.outcome.is_ok()).then_some("with a σ"));
     Ok(traits)
 }
 

@@ -44,7 +44,7 @@ impl Regions {
         let gives_function = |label: &Label| {
             let ops = program.effects[label.effect].ops.iter().map(|&op| &program.ops[op]);
             let given = ops.flat_map(|op| op.result.iter().chain(op.scopes.iter().flatten()));
-            given.chain(&label.args).any(|ty| ty.holds_function(&program.types, &program.ctors))
+            given.chain(&label.args).any(|ty| ty.holds_function(program))
         };
         let is_sealed = !handler.handles.iter().chain(&row.labels).any(gives_function);
         let local = close(program, body, &self.functions).filter(|_| is_sealed).and_then(|body| {
@@ -74,7 +74,7 @@ impl Regions {
 fn close(program: &Program, body: &Term, functions: &Values) -> Option<Term> {
     let mut closed = Some(body).filter(|body| body.is_within(LARGEST_REGION))?.clone();
     loop {
-        let free = closed.free().find(|(_, it)| it.ty.holds_function(&program.types, &program.ctors));
+        let free = closed.free().find(|(_, it)| it.ty.holds_function(program));
         let Some((var, name)) = free else { return Some(closed) };
         let definition = (name.pattern(), functions.get(var)?.clone());
         closed = Some(closed.after(definition)).filter(|it| it.is_within(LARGEST_REGION))?;
