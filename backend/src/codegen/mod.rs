@@ -195,7 +195,18 @@ impl<'a> Generator<'a> {
 
 fn short_loops(code: &CompiledCode) -> Vec<Range<usize>> {
     let end_of = |block| code.bb_starts.get(code.bb_starts.partition_point(|&start| start <= block)).copied();
-    let back_edges = code.bb_edges.iter().filter(|(from, to)| to <= from);
+    let back_edges = code.bb_edges.iter().filter(|(from, to)| to <= from && from - to <= 2 * crate::link::LINE as u32);
+    let mut edges = code.bb_edges.clone();
+    edges.sort_unstable();
+    // A cold block also jumps back, but to a place from which no jumps forward lead to it.
+    let back_edges = back_edges.filter(|&&(last, first)| {
+        let inside = edges[edges.partition_point(|edge| edge.0 < first)..].iter().take_while(|edge| edge.0 < last);
+        let mut reached = vec![first];
+        for &(from, to) in inside {
+            reached.extend(reached.contains(&from).then_some(to));
+        }
+        reached.contains(&last)
+    });
     let ranges = back_edges.map(|&(from, to)| to as usize..end_of(from).unwrap_or(code.buffer.total_size()) as usize);
     ranges.filter(|range| (1..=2 * crate::link::LINE).contains(&range.len())).collect()
 }

@@ -64,7 +64,8 @@ fn in_loops(function: &Function) -> SecondaryMap<StateId, Poll> {
     polls
 }
 
-/// The states of a loop that has one way in, no other loop inside, and only steps that take no time to speak of.
+/// The states of a loop that has one way in, no other loop inside, and only states that take no time to speak of or
+/// check the stack, which is a poll.
 fn tight_loop(
     function: &Function,
     predecessors: &Predecessors,
@@ -80,7 +81,8 @@ fn tight_loop(
             pending.extend(&predecessors[id]);
         }
     }
-    body.iter().all(|&id| function.states[id].steps.iter().all(|step| is_quick(&step.op))).then_some(body)
+    let ops = |id: StateId| function.states[id].steps.iter().map(|step| &step.op);
+    body.iter().all(|&id| ops(id).all(is_quick) || ops(id).any(|op| *op == Op::CheckStack)).then_some(body)
 }
 
 fn is_quick(op: &Op) -> bool {
