@@ -8,7 +8,8 @@ trials![
     to_a_continuation,
     from_a_clause_that_starts_again,
     from_a_return_clause,
-    between_coroutines
+    between_coroutines,
+    from_a_recursion_on_an_explicit_stack
 ];
 
 const LIBRARY: &str = "effect Tick { op tick(n: Int) -> Int }
@@ -91,4 +92,15 @@ fn between_coroutines() -> Outcome {
         fn main(n: Int) -> Int { in_turn(handle ticks(n) with pause(), handle ticks(n) + 1 with pause()) }",
         "5",
     )
+}
+
+/// One on the way down or up must come back, for the work that is still piled up.
+fn from_a_recursion_on_an_explicit_stack() -> Outcome {
+    let source = "
+        fn digits(n: Int, count: Int) -> Int { if n == 0 { count } else { digits(n / 10, count + 1) } }
+        fn down(n: Int, m: Int) -> Int { if n == 0 { digits(m, 0) } else { down(n - 1, m) * 31 + n } }
+        fn up(n: Int) -> Int { if n == 0 { 1 } else { digits(up(n - 1) * 999, n) } }
+        fn main(n: Int) -> (Int, Int) { (down(n, n), up(n)) }";
+    let output = Folder::with(&[("a.eir", source)])?.effc("run --skip inline --skip demote-tail-calls a.eir 3")?;
+    output.exits(0)?.prints("(30817, 7)\n").map(drop)
 }

@@ -11,7 +11,7 @@ pub use sink::{Reach, sink};
 pub use tidy::{remove_constant_params, remove_unreachable, tidy};
 
 use effc_ir::core::Prim;
-use effc_ir::machine::{End, FuncId, Function, Op, Operand, State, StateId, Step, Vars};
+use effc_ir::machine::{End, FuncId, Function, Name, Op, Operand, State, StateId, Step, VarInfo, Vars};
 
 /// The state's last step, the arm where it holds and the other, if the state ends by testing this primitive.
 pub fn test(state: &State, prim: Prim) -> Option<(&Step, StateId, StateId)> {
@@ -28,6 +28,20 @@ pub fn test(state: &State, prim: Prim) -> Option<(&Step, StateId, StateId)> {
 pub fn ends_in_call(state: &State) -> Option<FuncId> {
     let (call, End::Return(returned)) = (state.steps.last()?, &state.end) else { return None };
     call.callee().filter(|_| call.results.iter().map(|&var| Operand::Var(var)).eq(returned.iter().copied()))
+}
+
+/// tail call f(a)   ==>   r = f(a); return r,   for each `f` that passes
+pub fn keep_frame(function: &mut Function, calling: impl Fn(FuncId) -> bool) {
+    for state in function.states.values_mut() {
+        if let End::TailCall(callee, args) = &state.end
+            && calling(*callee)
+        {
+            let fresh = |&class| function.vars.push(VarInfo { name: Name::NONE, class });
+            let results: Vars = function.results.iter().map(fresh).collect();
+            state.steps.push(Step::new(&results, Op::Call(*callee), args));
+            state.end = End::Return(results.into_iter().map(Operand::Var).collect());
+        }
+    }
 }
 
 /// Moves the entry's code to a new state, which it gives, so that jumps may go there.

@@ -41,6 +41,8 @@ fn pile_up(func: FuncId, function: &mut Function) -> Option<()> {
     if is_in_loop || function.steps().any(|step| matches!(step.op, Op::NewOnStack(_) | Op::Hole)) {
         return None;
     }
+    // A tail call would leave with work still on the pile.
+    cfg::keep_frame(function, |_| true);
     let mut rest: Vec<_> = after.iter().map(|&id| (id, function.states[id].clone())).collect();
     let call = rest[0].1.steps.drain(..=at).next_back()?;
     rest[0].1.params.clear();
