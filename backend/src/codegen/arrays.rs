@@ -9,13 +9,6 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use effc_ir::machine::{Kept, Kind};
 
-#[derive(Clone, Copy)]
-pub struct Array {
-    pub cell: Value,
-    /// Whether that is known without a test.
-    pub is_unshared: bool,
-}
-
 impl Emitter<'_> {
     fn slot(&mut self, kind: Kind, storage: Value, index: Value) -> Value {
         let stride = self.int(8 * i64::from(self.generator.program.kinds[kind].words));
@@ -31,11 +24,7 @@ impl Emitter<'_> {
     }
 
     /// The address of an item. It holds until another array is used, or a cell is dropped.
-    pub fn item(&mut self, kind: Kind, Array { cell: array, is_unshared }: Array, index: Value) -> Value {
-        if is_unshared {
-            let storage = self.load(I64, array, STORAGE);
-            return self.slot(kind, storage, index);
-        }
+    pub fn item(&mut self, kind: Kind, array: Value, index: Value) -> Value {
         let (slow, rest) = (self.block(&[], true), self.sibling(&[I64]));
         let storage = self.storage_or_leave(array, slow);
         self.jump(rest, &[storage]);
@@ -47,26 +36,19 @@ impl Emitter<'_> {
         self.slot(kind, storage, index)
     }
 
-    /// An equal array that is unshared, and the address of its slot at `index`, which is its length if it is to grow.
-    fn own_slot(&mut self, kind: Kind, array: Array, index: Value, grows: bool) -> (Value, Value) {
-        if array.is_unshared && !grows {
-            return (array.cell, self.item(kind, array, index));
-        }
-        let Array { cell: array, is_unshared } = array;
+    /// An equal array that may be changed at `index`, which is its length if it is to grow, and the address of that slot.
+    /// It need not be unshared: the old version may have become a patch that refers to it.
+    fn own_slot(&mut self, kind: Kind, array: Value, index: Value, grows: bool) -> (Value, Value) {
         let (slow, rest) = (self.block(&[], true), self.sibling(&[I64, I64]));
         if grows {
             let capacity = self.load(I64, array, CAPACITY);
             let is_full = self.builder.ins().icmp(IntCC::Equal, index, capacity);
             self.leave_if(is_full, slow, &[]);
         }
-        let storage = if is_unshared {
-            self.load(I64, array, STORAGE)
-        } else {
-            let count = self.load(I32, array, COUNT);
-            let is_shared = self.compare(IntCC::NotEqual, count, 1);
-            self.leave_if(is_shared, slow, &[]);
-            self.storage_or_leave(array, slow)
-        };
+        let count = self.load(I32, array, COUNT);
+        let is_shared = self.compare(IntCC::NotEqual, count, 1);
+        self.leave_if(is_shared, slow, &[]);
+        let storage = self.storage_or_leave(array, slow);
         self.jump(rest, &[array, storage]);
         self.enter(slow);
         let owned = self.call_slow_for_result(Routine::OwnArray, &[array, index]);
@@ -83,23 +65,23 @@ impl Emitter<'_> {
             .for_each(|(index, &word)| self.store(word, slot, 8 * index));
     }
 
-    pub fn set_item(&mut self, kind: Kind, array: Array, index: Value, words: &[Value], update: Update) -> Value {
+    pub fn set_item(&mut self, kind: Kind, array: Value, index: Value, words: &[Value], update: Update) -> Value {
         let (array, slot) = self.own_slot(kind, array, index, false);
         self.drop_words(kind, slot, 0, &update.emptied.words().collect::<Vec<_>>());
         self.write_item(slot, words, update.unchanged);
         array
     }
 
-    pub fn push_item(&mut self, kind: Kind, array: Array, words: &[Value]) -> Value {
-        let index = self.load(I64, array.cell, LENGTH);
+    pub fn push_item(&mut self, kind: Kind, array: Value, words: &[Value]) -> Value {
+        let index = self.load(I64, array, LENGTH);
         let ((array, slot), length) = (self.own_slot(kind, array, index, true), self.add(index, 1));
         self.store(length, array, LENGTH);
         self.write_item(slot, words, Kept::default());
         array
     }
 
-    pub fn pop_item(&mut self, kind: Kind, array: Array) -> Value {
-        let length = self.load(I64, array.cell, LENGTH);
+    pub fn pop_item(&mut self, kind: Kind, array: Value) -> Value {
+        let length = self.load(I64, array, LENGTH);
         let index = self.add(length, -1);
         let (array, slot) = self.own_slot(kind, array, index, false);
         self.store(index, array, LENGTH);

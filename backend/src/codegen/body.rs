@@ -1,6 +1,5 @@
 //! A machine function's steps and calls.
 
-use super::arrays::Array;
 use super::emitter::{Emitter, Values, signature};
 use super::flow::Flow;
 use super::heat::StateHeat;
@@ -197,7 +196,6 @@ impl Body<'_> {
     }
 
     fn operate(&mut self, step: &Step, args: &[Value], results: &[Type]) -> Option<Value> {
-        let array = || Array { cell: args[0], is_unshared: self.updates.is_unshared(step.args[0]) };
         let emit = &mut self.emit;
         Some(match step.op {
             Op::Prim(prim) => emit.prim(prim, args, results)?,
@@ -213,13 +211,13 @@ impl Body<'_> {
             Op::Load(_, word) => emit.load(results[0], args[0], layout::word(word)),
             Op::Item(kind, word) => {
                 let known = self.last_item.filter(|last| last.0 == step.args[..]);
-                let item = known.map_or_else(|| emit.item(kind, array(), args[1]), |last| last.1);
+                let item = known.map_or_else(|| emit.item(kind, args[0], args[1]), |last| last.1);
                 self.last_item = Some(([step.args[0], step.args[1]], item));
                 emit.load(results[0], item, 8 * word as i32)
             }
-            Op::SetItem(kind) => emit.set_item(kind, array(), args[1], &args[2..], self.updates.of[step.results[0]]),
-            Op::Push(kind) => emit.push_item(kind, array(), &args[1..]),
-            Op::Pop(kind) => emit.pop_item(kind, array()),
+            Op::SetItem(kind) => emit.set_item(kind, args[0], args[1], &args[2..], self.updates.of[step.results[0]]),
+            Op::Push(kind) => emit.push_item(kind, args[0], &args[1..]),
+            Op::Pop(kind) => emit.pop_item(kind, args[0]),
             Op::Read(kind, word) => emit.read_ref(kind, args[0], word, results[0]),
             Op::Take(_, word) => emit.take_ref(args[0], word),
             Op::Write(kind) => {

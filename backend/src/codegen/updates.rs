@@ -2,7 +2,6 @@
 
 use crate::tuning::UPDATES;
 use cranelift_entity::SecondaryMap;
-use effc_ir::core::Prim;
 use effc_ir::machine::{Class, Function, Kept, Op, Operand, State, StateId, Step, Var};
 use rustc_hash::FxHashSet;
 
@@ -21,21 +20,15 @@ pub struct Update {
 pub struct Updates {
     /// By the result of each `SetItem`.
     pub of: SecondaryMap<Var, Update>,
-    /// The results of updates that stay unshared for all of their lives, and so are no patches either.
-    is_unshared: SecondaryMap<Var, bool>,
     /// The `Dup`s that cancel against the drop of an old cell, by their state and index.
     pub cancelled: FxHashSet<(StateId, usize)>,
-}
-
-fn is_update(step: &Step) -> bool {
-    matches!(step.op, Op::SetItem(_) | Op::Push(_) | Op::Pop(_))
 }
 
 impl Updates {
     /// The states are numbered in reverse postorder.
     pub fn new(function: &Function) -> Updates {
         let mut updates = Updates::default();
-        if !function.steps().any(is_update) {
+        if !function.steps().any(|step| matches!(step.op, Op::SetItem(_))) {
             return updates;
         }
         let (mut reads, mut makers) = (Reads::new(), SecondaryMap::<Var, Option<&Step>>::new());
@@ -53,12 +46,7 @@ impl Updates {
                 }
             }
         }
-        updates.find_unshared(function);
         updates
-    }
-
-    pub fn is_unshared(&self, array: Operand) -> bool {
-        array.as_var().is_some_and(|var| self.is_unshared[var])
     }
 
     /// An update that leaves a word as it was leaves it so in every item.
@@ -94,15 +82,6 @@ impl Updates {
             }
         }
         emptied
-    }
-
-    fn find_unshared(&mut self, function: &Function) {
-        function.steps().filter(|step| is_update(step)).for_each(|step| self.is_unshared[step.results[0]] = true);
-        let only_uses_first =
-            |step: &Step| is_update(step) || matches!(step.op, Op::Item(..) | Op::Prim(Prim::ArrayLength) | Op::Drop);
-        let in_steps = function.steps().flat_map(|step| &step.args[usize::from(only_uses_first(step))..]);
-        let passed_on = in_steps.chain(function.states.values().flat_map(|state| state.end.args()));
-        passed_on.filter_map(|arg| arg.as_var()).for_each(|var| self.is_unshared[var] = false);
     }
 }
 

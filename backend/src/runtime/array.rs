@@ -36,12 +36,18 @@ impl Heap {
         if array.is_inline() || is_shared && (entry.holds_itself() || self.is_time_to_copy(array, 1)) {
             return self.copy_array(array, capacity);
         }
+        self.make_room(array, index)?;
+        if is_shared { self.succeed(array, index) } else { Ok(array) }
+    }
+
+    /// Gives an array's block a slot at `index`, which is at most its length.
+    fn make_room(&mut self, array: Cell, index: usize) -> Step<()> {
         if index == array.capacity() {
-            let item_bytes = 8 * entry.words as usize;
+            let (item_bytes, capacity) = (8 * self.entry(array.kind()).words as usize, (2 * index).max(LEAST_CAPACITY));
             array.set_storage(self.resize_block(array.storage(), index * item_bytes, capacity * item_bytes)?);
             array.set_capacity(capacity);
         }
-        if is_shared { self.succeed(array, index) } else { Ok(array) }
+        Ok(())
     }
 
     fn is_time_to_copy(&mut self, array: Cell, steps: usize) -> bool {
@@ -120,6 +126,8 @@ impl Heap {
         let entry = self.entry(patch.kind());
         while before != Cell::NONE {
             let (older, index) = (before.newer(), before.patched_index());
+            // A version that has got a block of its own may have no room for a longer one.
+            self.make_room(holder, index)?;
             holder.saved_item(entry).copy_from_slice(holder.item(entry, index));
             holder.item(entry, index).copy_from_slice(before.saved_item(entry));
             before.take_storage(holder, index);
