@@ -21,6 +21,7 @@ pub mod standard;
 mod substitute;
 pub mod syntax;
 pub mod term;
+pub mod trail;
 pub mod typed;
 pub mod union_find;
 mod walk;

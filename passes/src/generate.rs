@@ -1,9 +1,10 @@
 //! Pieces of the functions that the compiler writes itself.
 
 use effc_ir::core::{Atom, Builder, End, Expr, FuncId, Prim};
+use effc_ir::trail::Trail;
 
 pub fn call(func: FuncId, args: &[Atom]) -> Expr {
-    Expr::Call(func, args.into())
+    Expr::Call(func, args.into(), Trail::NONE)
 }
 
 /// Ends as `then` says if `condition` is `outcome`, and goes on in the block where it is not.

@@ -174,7 +174,7 @@ impl Body<'_> {
             self.last_item = None;
         }
         match step.op {
-            Op::Call(func) => {
+            Op::Call(func, _) => {
                 let (callee, args) = (self.callee(func), self.send(&args));
                 let call = self.emit.builder.ins().call(callee, &args);
                 let registers: Values = self.emit.builder.inst_results(call).into();
@@ -251,7 +251,7 @@ impl Body<'_> {
                 emit.store(args[2], args[1], 0);
                 emit.load(I64, args[0], 0)
             }
-            Op::Call(_) | Op::Dup | Op::Drop | Op::CheckStack | Op::Is(_) | Op::Keep => return None,
+            Op::Call(..) | Op::Dup | Op::Drop | Op::CheckStack | Op::Is(_) | Op::Keep => return None,
         })
     }
 

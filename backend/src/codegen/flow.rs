@@ -180,14 +180,14 @@ impl Body<'_> {
                 let registers = self.send(&args);
                 self.emit.builder.ins().return_(&registers);
             }
-            End::TailCall(func, _) => {
+            End::TailCall(func, ..) => {
                 let (callee, registers) = (self.callee(func), self.send(&args));
                 self.emit.builder.ins().return_call(callee, &registers);
             }
             End::Jump(target, _) => {
                 self.jump(target, end.args(), &args);
             }
-            End::Fail(_) => {
+            End::Fail(..) => {
                 self.emit.call_routine(Routine::Fail, &args, &[]);
                 self.emit.trap();
             }

@@ -30,7 +30,7 @@ pub fn choose(program: &Program) -> Polls {
     for (func, function) in &program.functions {
         polls[func] = in_loops(function);
         for (id, state) in &function.states {
-            if matches!(state.end, End::TailCall(callee, _) if cycles[callee] == cycles[func]) {
+            if matches!(state.end, End::TailCall(callee, ..) if cycles[callee] == cycles[func]) {
                 polls[func][id] = Poll::Always;
             }
         }

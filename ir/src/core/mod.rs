@@ -19,6 +19,7 @@ pub use shape::{Shape, ShapeId, Shapes, Signature, Variant};
 
 use crate::entity;
 use crate::source::Span;
+use crate::trail::Trail;
 use crate::typed::{self, EffectId, OpId};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
@@ -133,7 +134,7 @@ pub enum Expr {
     Prim(Prim, Atoms),
     /// Has at least one field.
     Ctor(Ctor, Atoms),
-    Call(FuncId, Atoms),
+    Call(FuncId, Atoms, Trail),
     Closure(Thunk),
     Apply(Box<Apply>),
     Op(Box<Perform>),
@@ -157,6 +158,7 @@ pub struct Apply {
     /// With `Some`, the call goes to the copy of the closure's code under those handlers, which takes `context` first.
     pub via: Option<Via>,
     pub context: Atoms,
+    pub trail: Trail,
 }
 
 #[derive(Clone, Debug)]
@@ -173,6 +175,7 @@ pub struct Perform {
     /// What the scopes return, or else the operation. For an algebraic one with type variables of its own, it is what
     /// they stand for, so that each such type gets a copy of the clause.
     pub result: TypeKey,
+    pub trail: Trail,
 }
 
 #[derive(Clone, Debug)]
@@ -204,7 +207,7 @@ pub enum End {
     /// Without a default, no other constructor can arrive.
     Match(Atom, Vec<(Ctor, BlockId)>, Option<BlockId>),
     /// Ends the program with status 1 and this string, which starts with the position in the source.
-    Fail(Atom),
+    Fail(Atom, Trail),
     #[default]
     Unreachable,
 }

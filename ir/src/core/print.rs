@@ -62,7 +62,7 @@ impl Printer<'_> {
         match expr {
             Expr::Prim(prim, args) => format!("@{prim:?}({})", list(args)),
             Expr::Ctor(ctor, args) => format!("{}({})", self.ctor(*ctor), list(args)),
-            Expr::Call(func, args) => format!("{}({})", self.name(*func), list(args)),
+            Expr::Call(func, args, _) => format!("{}({})", self.name(*func), list(args)),
             Expr::Closure(closure) => format!("closure {}", thunk(closure)),
             Expr::Apply(apply) => {
                 let via = apply.via.map_or(String::new(), |via| format!(" {via}[{}]", list(&apply.context)));
@@ -95,7 +95,7 @@ impl Printer<'_> {
                 let arms: Vec<String> = arms.chain(default.map(|arm| format!("_ => {arm}"))).collect();
                 format!("match {} {{ {} }}", self.atom(function, *subject), arms.join(", "))
             }
-            End::Fail(message) => format!("fail {}", self.atom(function, *message)),
+            End::Fail(message, _) => format!("fail {}", self.atom(function, *message)),
             End::Unreachable => "unreachable".into(),
         }
     }

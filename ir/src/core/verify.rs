@@ -39,7 +39,7 @@ impl Program {
         let (wanted, given) = match expr {
             Expr::Prim(prim, args) => (prim.signature().map_or(args.len(), |it| it.0.len()), args.len()),
             Expr::Ctor(ctor, args) => (self.ctors[*ctor].arity.max(1), args.len()),
-            Expr::Call(func, args) => (self.functions[*func].params().len(), args.len()),
+            Expr::Call(func, args, _) => (self.functions[*func].params().len(), args.len()),
             _ => return require(!is_first_order, || format!("{expr:?} is not first order")),
         };
         require(wanted == given, || format!("{expr:?} needs {wanted} operands"))

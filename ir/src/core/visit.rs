@@ -1,6 +1,7 @@
 //! Walks over the atoms, callees and blocks of core functions.
 
 use super::{Atom, BlockId, End, Expr, FuncId, Function, Var};
+use crate::trail::Trail;
 use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
@@ -10,7 +11,7 @@ macro_rules! walks {
         impl Expr {
             pub fn $atoms(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? Atom)) {
                 match self {
-                    Expr::Prim(_, args) | Expr::Ctor(_, args) | Expr::Call(_, args) => args.$iter().for_each(visit),
+                    Expr::Prim(_, args) | Expr::Ctor(_, args) | Expr::Call(_, args, _) => args.$iter().for_each(visit),
                     Expr::Closure(thunk) => thunk.captures.$iter().for_each(visit),
                     Expr::Apply(apply) => {
                         visit(&$($mutable)? apply.closure);
@@ -29,7 +30,7 @@ macro_rules! walks {
             /// The functions that evaluating this may run. A closure's code is not among them.
             pub fn $callees(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? FuncId)) {
                 match self {
-                    Expr::Call(func, _) => visit(func),
+                    Expr::Call(func, ..) => visit(func),
                     Expr::Op(perform) => perform.scopes.$iter().for_each(|scope| visit(&$($mutable)? scope.func)),
                     Expr::Handle(handle) => visit(&$($mutable)? handle.body.func),
                     Expr::Mask(mask) => visit(&$($mutable)? mask.body.func),
@@ -41,7 +42,7 @@ macro_rules! walks {
         impl End {
             pub fn $atoms(&$($mutable)? self, mut visit: impl FnMut(&$($mutable)? Atom)) {
                 match self {
-                    End::Return(atom) | End::Fail(atom) | End::Match(atom, ..) => visit(atom),
+                    End::Return(atom) | End::Fail(atom, _) | End::Match(atom, ..) => visit(atom),
                     End::Tail(expr) => expr.$atoms(visit),
                     End::Jump(_, args) => args.$iter().for_each(visit),
                     End::Unreachable => {}
@@ -60,11 +61,31 @@ impl Expr {
         let mut copy = match self {
             Expr::Prim(prim, args) => Expr::Prim(*prim, SmallVec::from_slice(args)),
             Expr::Ctor(ctor, args) => Expr::Ctor(*ctor, SmallVec::from_slice(args)),
-            Expr::Call(func, args) => Expr::Call(*func, SmallVec::from_slice(args)),
+            Expr::Call(func, args, trail) => Expr::Call(*func, SmallVec::from_slice(args), trail.clone()),
             other => other.clone(),
         };
         copy.each_atom_mut(|atom| *atom = replace(*atom));
         copy
+    }
+
+    /// A `Handle` or a `Mask` has none, since it is never inlined.
+    pub fn trail_mut(&mut self) -> Option<&mut Trail> {
+        match self {
+            Expr::Call(_, _, trail) => Some(trail),
+            Expr::Apply(apply) => Some(&mut apply.trail),
+            Expr::Op(perform) => Some(&mut perform.trail),
+            _ => None,
+        }
+    }
+
+    /// For a rewrite, which gives it back to what it makes of the expression by [`Expr::within`].
+    pub fn take_trail(&mut self) -> Trail {
+        self.trail_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    pub fn within(mut self, outer: &Trail) -> Expr {
+        self.trail_mut().into_iter().for_each(|trail| trail.enter(outer));
+        self
     }
 
     /// Whether it runs other code, and so may stand in tail position.
@@ -101,6 +122,15 @@ impl super::Block {
     pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
         let tail = if let End::Tail(expr) = &mut self.end { Some(expr) } else { None };
         self.stmts.iter_mut().map(|stmt| &mut stmt.expr).chain(tail)
+    }
+
+    pub fn trails_mut(&mut self) -> impl Iterator<Item = &mut Trail> {
+        let last = match &mut self.end {
+            End::Tail(expr) => expr.trail_mut(),
+            End::Fail(_, trail) => Some(trail),
+            _ => None,
+        };
+        self.stmts.iter_mut().filter_map(|stmt| stmt.expr.trail_mut()).chain(last)
     }
 
     pub fn each_use(&self, mut visit: impl FnMut(Var)) {

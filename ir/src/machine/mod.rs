@@ -7,6 +7,7 @@ mod visit;
 
 use crate::core::Prim;
 use crate::entity;
+use crate::trail::Trail;
 use cranelift_entity::PrimaryMap;
 use smallvec::SmallVec;
 
@@ -126,7 +127,7 @@ pub enum Operand {
 pub enum Op {
     /// A `Bool` is an `Int` of 0 or 1, and a `Unit` is nothing. `Concat` takes its first argument.
     Prim(Prim),
-    Call(FuncId),
+    Call(FuncId, Trail),
     /// Takes the words, and gives a record on the heap.
     New(Kind),
     /// Gives a record in the function's frame, which only borrows its words.
@@ -185,11 +186,11 @@ pub enum Op {
 #[derive(Clone, Debug, Default)]
 pub enum End {
     Return(Operands),
-    TailCall(FuncId, Operands),
+    TailCall(FuncId, Operands, Trail),
     Jump(StateId, Operands),
     /// The cases, then the default. Each target takes nothing and has no other predecessor.
     Switch(Operand, Vec<(i64, StateId)>, StateId),
-    Fail(Operand),
+    Fail(Operand, Trail),
     #[default]
     Unreachable,
 }

@@ -61,7 +61,7 @@ impl Printer<'_> {
         let kind = |kind: &Kind| self.program.kind_name(*kind);
         let op = match &step.op {
             Op::Prim(prim) => format!("{prim:?}"),
-            Op::Call(func) => format!("call {}", self.program.function_name(*func)),
+            Op::Call(func, _) => format!("call {}", self.program.function_name(*func)),
             Op::New(of) => format!("new {}", kind(of)),
             Op::NewOnStack(of) => format!("new on stack {}", kind(of)),
             Op::Renew(of, kept) if kept.words().next().is_none() => format!("renew {}", kind(of)),
@@ -95,12 +95,12 @@ impl Printer<'_> {
         let args = self.operands(end.args());
         match end {
             End::Return(_) => format!("return({args})"),
-            End::TailCall(func, _) => format!("tail call {}({args})", self.program.function_name(*func)),
+            End::TailCall(func, ..) => format!("tail call {}({args})", self.program.function_name(*func)),
             End::Jump(target, _) => format!("jump {target}({args})"),
             End::Switch(_, cases, default) => {
                 format!("switch {args} {{ {}, _ => {default} }}", list(cases, |(value, to)| format!("{value} => {to}")))
             }
-            End::Fail(_) => format!("fail({args})"),
+            End::Fail(..) => format!("fail({args})"),
             End::Unreachable => "unreachable".into(),
         }
     }

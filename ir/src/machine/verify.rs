@@ -62,7 +62,7 @@ impl Program {
             let args = classes(function, state.end.args());
             let is_sound = match &state.end {
                 End::Return(_) => args == function.results,
-                End::TailCall(func, _) => {
+                End::TailCall(func, ..) => {
                     let callee = &self.functions[*func];
                     args == classes(callee, callee.params()) && callee.results == function.results
                 }
@@ -71,7 +71,7 @@ impl Program {
                     let is_arm = |&to: &StateId| function.states[to].params.is_empty() && predecessors[to].len() == 1;
                     args == [Class::Int] && state.end.successors().iter().all(is_arm)
                 }
-                End::Fail(_) => args == [Class::Cell],
+                End::Fail(..) => args == [Class::Cell],
                 End::Unreachable => true,
             };
             ensure(is_sound, || format!("wrong end of {id}: {:?}", state.end))?;
@@ -102,7 +102,7 @@ impl Program {
                 let params: Vec<_> = params.iter().copied().filter_map(Class::of).collect();
                 is(&params, Class::of(result).as_slice())
             }),
-            Op::Call(func) => {
+            Op::Call(func, _) => {
                 let callee = &self.functions[*func];
                 is(&classes(callee, callee.params()), &callee.results)
             }

@@ -3,6 +3,7 @@
 use super::{End, FuncId, Function, Op, Operand, Program, State, StateId, Step};
 use crate::core::Prim;
 use crate::graph::{self, Loops};
+use crate::trail::Trail;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use smallvec::SmallVec;
 
@@ -11,16 +12,16 @@ pub type Predecessors = PrimaryMap<StateId, SmallVec<[StateId; 2]>>;
 impl End {
     pub fn args(&self) -> &[Operand] {
         match self {
-            End::Return(args) | End::TailCall(_, args) | End::Jump(_, args) => args,
-            End::Switch(arg, ..) | End::Fail(arg) => std::slice::from_ref(arg),
+            End::Return(args) | End::TailCall(_, args, _) | End::Jump(_, args) => args,
+            End::Switch(arg, ..) | End::Fail(arg, _) => std::slice::from_ref(arg),
             End::Unreachable => &[],
         }
     }
 
     pub fn args_mut(&mut self) -> &mut [Operand] {
         match self {
-            End::Return(args) | End::TailCall(_, args) | End::Jump(_, args) => args,
-            End::Switch(arg, ..) | End::Fail(arg) => std::slice::from_mut(arg),
+            End::Return(args) | End::TailCall(_, args, _) | End::Jump(_, args) => args,
+            End::Switch(arg, ..) | End::Fail(arg, _) => std::slice::from_mut(arg),
             End::Unreachable => &mut [],
         }
     }
@@ -46,7 +47,7 @@ impl End {
 
     /// Whether the run ends here.
     pub fn is_fatal(&self) -> bool {
-        matches!(self, End::Fail(_) | End::Unreachable)
+        matches!(self, End::Fail(..) | End::Unreachable)
     }
 }
 
@@ -82,7 +83,11 @@ impl Op {
 
 impl Step {
     pub fn callee(&self) -> Option<FuncId> {
-        if let Op::Call(func) = self.op { Some(func) } else { None }
+        if let Op::Call(func, _) = self.op { Some(func) } else { None }
+    }
+
+    pub fn trail(&self) -> Option<&Trail> {
+        if let Op::Call(_, trail) = &self.op { Some(trail) } else { None }
     }
 }
 
@@ -95,9 +100,21 @@ impl State {
         self.steps.iter_mut().flat_map(|step| &mut step.args).chain(self.end.args_mut())
     }
 
+    /// Those of its calls, and of its failure.
+    pub fn trails(&self) -> impl Iterator<Item = &Trail> {
+        let last = if let End::TailCall(.., trail) | End::Fail(_, trail) = &self.end { Some(trail) } else { None };
+        self.steps.iter().filter_map(Step::trail).chain(last)
+    }
+
+    pub fn trails_mut(&mut self) -> impl Iterator<Item = &mut Trail> {
+        let last = if let End::TailCall(.., trail) | End::Fail(_, trail) = &mut self.end { Some(trail) } else { None };
+        let ops = self.steps.iter_mut().map(|step| &mut step.op);
+        ops.filter_map(|op| if let Op::Call(_, trail) = op { Some(trail) } else { None }).chain(last)
+    }
+
     /// Each call with its arguments, one in tail position too.
     pub fn calls(&self) -> impl Iterator<Item = (FuncId, &[Operand])> {
-        let tail = if let End::TailCall(func, args) = &self.end { Some((*func, &args[..])) } else { None };
+        let tail = if let End::TailCall(func, args, _) = &self.end { Some((*func, &args[..])) } else { None };
         self.steps.iter().filter_map(|step| Some((step.callee()?, &step.args[..]))).chain(tail)
     }
 }

@@ -62,7 +62,7 @@ fn step_rules(func: FuncId, function: &Function, step: &Step, nodes: &Nodes, fac
     for (at, arg) in (0..).zip(&step.args).filter_map(cell) {
         let result = || nodes.var(func, step.results[0]);
         match step.op {
-            Op::Call(_) | Op::Is(_) => {}
+            Op::Call(..) | Op::Is(_) => {}
             Op::New(kind) => {
                 facts.implies((ON_HEAP, result()), (ESCAPES, arg));
                 facts.implies((ESCAPES, nodes.word(kind, at)), (ESCAPES, arg));

@@ -60,7 +60,7 @@ impl Nodes {
                 match &state.end {
                     End::Return(args) => pass(args, &|at| self.result(func, at)),
                     End::Jump(target, args) => pass(args, &|at| self.var(func, function.states[*target].params[at])),
-                    End::TailCall(callee, _) => {
+                    End::TailCall(callee, ..) => {
                         // Both ways, since a tail call needs the two functions to agree on their results.
                         for at in 0..function.results.len() {
                             visit(self.result(*callee, at), self.result(func, at));

@@ -43,7 +43,7 @@ impl Lenders {
                 match step.op {
                     Op::Load(..) | Op::Item(..) => self.nearest[step.results[0]] = step.args[0].as_var(),
                     Op::NewOnStack(_) => on_stack[step.results[0]] = true,
-                    Op::Call(callee) if let Some(ownership) = ownership => {
+                    Op::Call(callee, _) if let Some(ownership) = ownership => {
                         let lent = (0..step.args.len()).filter(|&at| ownership.lends_param(callee, at));
                         let local = lent.filter_map(|at| step.args[at].as_var()).filter_map(|var| {
                             if on_stack[var] {

@@ -5,6 +5,7 @@
 pub mod calls;
 pub mod escape;
 pub mod facts;
+pub mod failures;
 pub mod flow;
 pub mod lenders;
 pub mod liveness;

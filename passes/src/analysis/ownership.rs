@@ -46,7 +46,7 @@ impl Ownership {
 
     /// Whether a step uses up a reference to its argument at an index, if that is a cell.
     pub fn takes(&self, op: &Op, at: usize) -> bool {
-        if let Op::Call(func) = op { self.takes_param(*func, at) } else { stores(op, at) }
+        if let Op::Call(func, _) = op { self.takes_param(*func, at) } else { stores(op, at) }
     }
 }
 
@@ -126,7 +126,7 @@ impl<'a> Rules<'a> {
     fn step(&mut self, step: &'a Step, live: &Live) {
         let mut results = self.cells(&step.results);
         match step.op {
-            Op::Call(callee) => self.call(callee, step, live),
+            Op::Call(callee, _) => self.call(callee, step, live),
             Op::NewOnStack(_) => {}
             Op::Load(kind, _) | Op::Item(kind, _) => {
                 let Some(record) = self.nodes.operand(self.func, step.args[0]) else { return };
@@ -178,7 +178,7 @@ impl<'a> Rules<'a> {
                     let param = self.nodes.var(self.func, self.function.states[*target].params[at]);
                     self.derive(arg, param);
                 }
-                End::TailCall(callee, _) => {
+                End::TailCall(callee, ..) => {
                     self.derive(arg, self.nodes.var(*callee, self.program.functions[*callee].params()[at]));
                 }
                 End::Return(_) => {
@@ -190,7 +190,7 @@ impl<'a> Rules<'a> {
                 _ => {}
             }
         }
-        if let End::TailCall(callee, _) = end {
+        if let End::TailCall(callee, ..) = end {
             for at in 0..self.function.results.len() {
                 let (own, other) = (self.nodes.result(self.func, at), self.nodes.result(*callee, at));
                 self.facts.implies((COUNTED, own), (COUNTED, other));

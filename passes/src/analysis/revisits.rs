@@ -61,7 +61,7 @@ impl Flows {
                         self.join(Place::Var(func, step.results[0]), Place::Word(kind, word));
                     }
                     Op::New(_) => self.kept.extend(args.map(|arg| Place::Var(func, arg))),
-                    Op::Call(callee) if cycles[callee] == cycles[func] => {
+                    Op::Call(callee, _) if cycles[callee] == cycles[func] => {
                         self.kept.extend(args.filter(|arg| live.contains(arg)).map(|arg| Place::Var(func, arg)));
                     }
                     _ => {}

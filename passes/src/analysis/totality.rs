@@ -18,7 +18,7 @@ impl Totality {
         match expr {
             Expr::Prim(prim, _) => prim.is_pure(),
             Expr::Ctor(..) => true,
-            Expr::Call(callee, _) => self.of_function(program, *callee),
+            Expr::Call(callee, ..) => self.of_function(program, *callee),
             _ => false,
         }
     }
@@ -30,8 +30,8 @@ impl Totality {
         }
         self.known[func] = Some(false);
         let function = &program.functions[func];
-        let is_own_call = |expr: &Expr| matches!(expr, Expr::Call(callee, _) if *callee == func);
-        let is_total = !function.blocks.values().any(|block| matches!(block.end, End::Fail(_)))
+        let is_own_call = |expr: &Expr| matches!(expr, Expr::Call(callee, ..) if *callee == func);
+        let is_total = !function.blocks.values().any(|block| matches!(block.end, End::Fail(..)))
             && function.exprs().all(|expr| is_own_call(expr) || self.of_expr(program, expr))
             && Recursion::of(func, function).ends();
         self.known[func] = Some(is_total);
@@ -61,7 +61,7 @@ impl<'a> Recursion<'a> {
         for (id, block) in &function.blocks {
             for expr in block.exprs() {
                 match expr {
-                    Expr::Call(callee, args) if *callee == func => found.calls.push((id, args)),
+                    Expr::Call(callee, args, _) if *callee == func => found.calls.push((id, args)),
                     _ => {}
                 }
             }

@@ -33,12 +33,12 @@ pub fn ends_in_call(state: &State) -> Option<FuncId> {
 /// tail call f(a)   ==>   r = f(a); return r,   for each `f` that passes
 pub fn keep_frame(function: &mut Function, calling: impl Fn(FuncId) -> bool) {
     for state in function.states.values_mut() {
-        if let End::TailCall(callee, args) = &state.end
+        if let End::TailCall(callee, args, trail) = &state.end
             && calling(*callee)
         {
             let fresh = |&class| function.vars.push(VarInfo { name: Name::NONE, class });
             let results: Vars = function.results.iter().map(fresh).collect();
-            state.steps.push(Step::new(&results, Op::Call(*callee), args));
+            state.steps.push(Step::new(&results, Op::Call(*callee, trail.clone()), args));
             state.end = End::Return(results.into_iter().map(Operand::Var).collect());
         }
     }

@@ -29,7 +29,7 @@ pub fn run(program: &mut Program) {
     let mut copies: FxHashMap<(FuncId, Ctor), FuncId> = FxHashMap::default();
     let mut pending: Vec<FuncId> = program.functions.keys().collect();
     while let Some(func) = pending.pop() {
-        let is_tested = |expr: &Expr| matches!(expr, Expr::Call(callee, _) if tested[*callee].is_some());
+        let is_tested = |expr: &Expr| matches!(expr, Expr::Call(callee, ..) if tested[*callee].is_some());
         if !program.functions[func].exprs().any(is_tested) {
             continue;
         }
@@ -42,7 +42,7 @@ pub fn run(program: &mut Program) {
             .collect();
         let mut changed = false;
         for expr in function.exprs_mut() {
-            let Expr::Call(callee, args) = expr else { continue };
+            let Expr::Call(callee, args, _) = expr else { continue };
             let Some((index, is_kept_whole)) = tested[*callee] else { continue };
             let (ctor, fields) = match args[index] {
                 Atom::Ctor(ctor) => (ctor, Atoms::new()),

@@ -53,7 +53,7 @@ pub fn run(program: &mut Program) -> bool {
     for (func, function) in program.functions.iter_mut() {
         let mut is_changed = loses_params(func);
         for expr in function.exprs_mut() {
-            if let Expr::Call(callee, args) = expr
+            if let Expr::Call(callee, args, _) = expr
                 && loses_params(*callee)
             {
                 let mut facts = facts[*callee].iter();
@@ -93,7 +93,7 @@ fn analyse(program: &Program) -> SecondaryMap<FuncId, Vec<Facts>> {
         let as_param = |atom: &Atom| position[atom.as_var()?.index()];
         let mut read = Vec::new();
         for expr in function.exprs() {
-            let Expr::Call(callee, args) = expr else {
+            let Expr::Call(callee, args, _) = expr else {
                 expr.each_atom(|atom| read.extend(as_param(atom)));
                 continue;
             };

@@ -43,7 +43,7 @@ impl Caller {
             caller
                 .built
                 .extend(block.stmts.iter().filter(|stmt| matches!(stmt.expr, Expr::Ctor(..))).map(|stmt| stmt.var));
-            if let End::Tail(Expr::Call(callee, _)) = block.end {
+            if let End::Tail(Expr::Call(callee, ..)) = block.end {
                 *caller.tail_calls.entry(callee).or_default() += 1;
             }
         }

@@ -37,9 +37,9 @@ fn find(program: &Program, func: FuncId, id: BlockId) -> Option<Split> {
     let function = &program.functions[func];
     let block = &function.blocks[id];
     let call = block.stmts.last()?;
-    let (&Expr::Call(callee, _), result) = (&call.expr, Atom::Var(call.var)) else { return None };
+    let (&Expr::Call(callee, ..), result) = (&call.expr, Atom::Var(call.var)) else { return None };
     let (subject, ctor) = match &block.end {
-        End::Tail(Expr::Call(next, args)) => {
+        End::Tail(Expr::Call(next, args, _)) => {
             let next = &program.functions[*next];
             let given = |atom: Atom| Some(args[next.params().iter().position(|&param| atom == param.into())?]);
             let entry = Some(&next.blocks[BlockId::ENTRY]).filter(|entry| entry.stmts.is_empty())?;

@@ -91,7 +91,7 @@ impl Fuser<'_> {
         let of = |func: FuncId| self.info[func].effects.clone().unwrap_or_default();
         match expr {
             Expr::Prim(..) | Expr::Ctor(..) | Expr::Closure(_) => {}
-            Expr::Call(func, _) => effects.include(&of(*func)),
+            Expr::Call(func, ..) => effects.include(&of(*func)),
             Expr::Apply(apply) => effects.include(&apply.effects),
             Expr::Op(perform) => {
                 let skip = if let Atom::Int(skip) = perform.skip { Some(skip as usize) } else { None };

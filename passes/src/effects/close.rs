@@ -5,6 +5,7 @@ use super::Fuser;
 use super::layer::concat;
 use crate::analysis::flow::{CallKind, Class, Flow, Need};
 use effc_ir::core::{Atom, Ctor, CtorOrigin, End, Expr, FuncId};
+use effc_ir::trail::Trail;
 use rustc_hash::FxHashMap;
 
 impl Fuser<'_> {
@@ -63,10 +64,10 @@ impl Fuser<'_> {
             Expr::Apply(apply) => {
                 let class = apply.closure.as_var().map(|var| flow.class_of(func, var));
                 let dispatch = self.dispatch(class, CallKind::of(apply), flow, data);
-                Expr::Call(dispatch, concat(&[&[apply.closure], &apply.context, &apply.args]))
+                Expr::Call(dispatch, concat(&[&[apply.closure], &apply.context, &apply.args]), apply.trail.clone())
             }
             Expr::Op(perform) => match flow.hosts.get(&perform.op) {
-                Some(&host) => Expr::Call(host, perform.values.clone()),
+                Some(&host) => Expr::Call(host, perform.values.clone(), perform.trail.clone()),
                 None => self.ruled_out_by_types(),
             },
             _ => return,
@@ -99,7 +100,7 @@ impl Fuser<'_> {
         for (code, count) in class.map(|class| flow.closures(class)).unwrap_or_default() {
             if self.arity(code) == count + kind.args {
                 let (arm, captures) = builder.block(count);
-                let call = Expr::Call(self.variant(code, kind.via), concat(&[&context, &captures, &args]));
+                let call = Expr::Call(self.variant(code, kind.via), concat(&[&context, &captures, &args]), Trail::NONE);
                 builder.function.blocks[arm].end = End::Tail(call);
                 arms.push((self.closure_ctor(code, count, data), arm));
             }

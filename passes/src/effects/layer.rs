@@ -5,6 +5,7 @@ use super::{Cause, Fuser, Origin, Stack};
 use crate::elaborate::PartKind;
 use effc_ir::core::{Apply, Atom, Atoms, Builder, Effects, End, Expr, FuncId, Instance, Text, TypeKey, Via};
 use effc_ir::entity;
+use effc_ir::trail::Trail;
 use effc_ir::typed::{self, ClauseKind, EffectId};
 use smallvec::{SmallVec, smallvec};
 use std::rc::Rc;
@@ -261,7 +262,7 @@ impl<'a> Fuser<'a> {
 }
 
 pub fn apply(closure: Atom, args: Atoms, effects: Effects) -> Expr {
-    Expr::Apply(Box::new(Apply { closure, args, effects, via: None, context: Atoms::new() }))
+    Expr::Apply(Box::new(Apply { closure, args, effects, via: None, context: Atoms::new(), trail: Trail::NONE }))
 }
 
 pub fn concat(parts: &[&[Atom]]) -> Atoms {

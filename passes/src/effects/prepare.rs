@@ -7,6 +7,7 @@ use crate::report::{Site, Strategy};
 use crate::simplify::{inline_calls, simplify};
 use crate::tuning::fusion::{INLINE_SIZE, MAX_ROUNDS, PURE_INLINE_SIZE};
 use effc_ir::core::{Atom, Builder, End, Expr, FuncId, Function, Handle, Mask, Text};
+use effc_ir::trail::Trail;
 use std::rc::Rc;
 
 impl Fuser<'_> {
@@ -115,7 +116,7 @@ impl Fuser<'_> {
             let mut builder = Builder::new(self.function(original).name);
             let context = builder.params(layer.width());
             let args = builder.params(self.arity(original));
-            let result = builder.bind(Expr::Call(original, args));
+            let result = builder.bind(Expr::Call(original, args, Trail::NONE));
             self.finish(&mut builder, &layer, &context, result);
             builder.function
         };
@@ -181,7 +182,8 @@ impl Fuser<'_> {
         };
         self.info[run].effects.get_or_insert(delimited.rest);
         let level = self.handler(instance).level.map(|_| Atom::Int(0));
-        Expr::Call(run, concat(&[&handle.args, level.as_slice(), &handle.body.captures]))
+        let trail = Trail::at(&self.elaborator.source.sources, site);
+        Expr::Call(run, concat(&[&handle.args, level.as_slice(), &handle.body.captures]), trail)
     }
 
     /// mask[E] { body(a) }  ==>  body[each operation of E passes one more handler by](a)
@@ -199,7 +201,7 @@ impl Fuser<'_> {
                 self.root(&group, inner, &delimited.rest, false)
             }
         };
-        Expr::Call(func, mask.body.captures.clone())
+        Expr::Call(func, mask.body.captures.clone(), Trail::NONE)
     }
 }
 

@@ -74,13 +74,14 @@ impl Fuser<'_> {
                 *expr = Expr::Call(
                     self.variant(thunk.func, apply.via),
                     concat(&[&apply.context, &thunk.captures, &apply.args]),
+                    apply.trail.clone(),
                 );
                 changed = true;
             }
             let mut specialise =
                 |func: &mut FuncId, args: &mut Atoms| changed |= self.specialise(func, args, &closures);
             match expr {
-                Expr::Call(func, args) => specialise(func, args),
+                Expr::Call(func, args, _) => specialise(func, args),
                 Expr::Op(perform) => {
                     perform.scopes.iter_mut().for_each(|it| specialise(&mut it.func, &mut it.captures))
                 }

@@ -4,6 +4,8 @@ use super::Elaborator;
 use super::copies::CopyId;
 use super::keys::Head;
 use effc_ir::core::{self, Atom, Atoms, BlockId, Builder, Effects, End, Text, Thunk, TypeKey};
+use effc_ir::source::Span;
+use effc_ir::trail::Trail;
 use effc_ir::typed::{Expr, LocalId, Locals, Pattern, Row, Type};
 use rustc_hash::FxHashMap;
 
@@ -80,6 +82,10 @@ impl<'e, 'a> Body<'e, 'a> {
 
     pub fn text(&mut self, text: &str) -> Atom {
         Atom::Str(self.elaborator.core.intern(text))
+    }
+
+    pub fn trail(&self, span: Span) -> Trail {
+        Trail::at(&self.elaborator.source.sources, span)
     }
 
     /// Ends the current block by handing `value` over.

@@ -4,6 +4,7 @@ use super::body::{Binding, Body, Sink};
 use super::copies::Item;
 use super::lift::signature;
 use effc_ir::core::{self, Atom, Atoms, End, Thunk};
+use effc_ir::trail::Trail;
 use effc_ir::typed::{self, Expr, ExprKind, FnType, OpId, Type};
 use std::collections::BTreeMap;
 
@@ -24,14 +25,14 @@ impl<'a> Body<'_, 'a> {
             ExprKind::Local(local) if let Binding::Known(thunk) = &self.bindings[local] => {
                 let Thunk { func, mut captures } = thunk.clone();
                 captures.extend(self.values(args)?);
-                core::Expr::Call(func, captures)
+                core::Expr::Call(func, captures, Trail::NONE)
             }
             _ => {
                 let (closure, args) = (self.value(callee)?, self.values(args)?);
                 self.apply(closure, args, signature(&callee.ty))
             }
         };
-        self.run(call, result, sink);
+        self.run(call.within(&self.trail(callee.span)), result, sink);
         Some(())
     }
 
@@ -40,7 +41,7 @@ impl<'a> Body<'_, 'a> {
         let call = match &callee.kind {
             ExprKind::Function(id, types) => {
                 let copy = self.elaborator.copy_at(Item::Function(*id), types, self.copy);
-                core::Expr::Call(self.elaborator.function_of(copy), args)
+                core::Expr::Call(self.elaborator.function_of(copy), args, Trail::NONE)
             }
             ExprKind::Op(op) => {
                 let (signature, values) = (signature(&callee.ty), self.elaborator.source.ops[*op].values.len());
@@ -53,12 +54,19 @@ impl<'a> Body<'_, 'a> {
             }
             other => unreachable!("{other:?} is no name"),
         };
-        self.run(call, result, sink);
+        self.run(call.within(&self.trail(callee.span)), result, sink);
     }
 
     pub fn apply(&self, closure: Atom, args: Atoms, signature: &FnType) -> core::Expr {
         let effects = self.effects(&signature.row);
-        core::Expr::Apply(Box::new(core::Apply { closure, args, effects, via: None, context: Atoms::new() }))
+        core::Expr::Apply(Box::new(core::Apply {
+            closure,
+            args,
+            effects,
+            via: None,
+            context: Atoms::new(),
+            trail: Trail::NONE,
+        }))
     }
 
     fn perform(&mut self, op: OpId, values: Atoms, scopes: Vec<Thunk>, signature: &FnType) -> core::Expr {
@@ -66,7 +74,16 @@ impl<'a> Body<'_, 'a> {
         let (effect, own) = (source.ops[op].effect, own_types(source, op, signature));
         let result = self.key(own.as_ref().unwrap_or(&signature.result));
         let label = self.elaborator.label_key(&signature.row.labels, effect, self.copy);
-        core::Expr::Op(Box::new(core::Perform { op, effect, label, skip: Atom::Int(0), values, scopes, result }))
+        core::Expr::Op(Box::new(core::Perform {
+            op,
+            effect,
+            label,
+            skip: Atom::Int(0),
+            values,
+            scopes,
+            result,
+            trail: Trail::NONE,
+        }))
     }
 
     /// Evaluates `call`, which is anything that may stand in tail position.

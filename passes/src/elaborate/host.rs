@@ -5,6 +5,7 @@ use super::body::Body;
 use super::copies::{CopyId, Item};
 use super::keys::{Head, KeyList};
 use effc_ir::core::{self, Atom, Atoms, Builder, End, Entry, FuncId, Prim, Scalar};
+use effc_ir::trail::Trail;
 use effc_ir::typed::{FnId, OpId, Row, Type};
 
 impl<'a> Elaborator<'a> {
@@ -26,7 +27,7 @@ impl<'a> Elaborator<'a> {
         let mut body = Body::new(self, copy, &function.locals, name, &function.result);
         function.params.iter().for_each(|&local| body.add_param(local));
         let args = body.code.function.params().iter().map(|&param| param.into()).collect();
-        let result = body.code.bind(core::Expr::Call(func, args));
+        let result = body.code.bind(core::Expr::Call(func, args, Trail::NONE));
         if !matches!(&function.result, Type::Tuple(fields) if fields.is_empty())
             && let Some(text) = body.joined(|body, sink| body.show(result, &function.result, sink))
         {
@@ -55,7 +56,8 @@ impl<'a> Elaborator<'a> {
             let key = self.keys.of(&function.locals[local].ty, &generics);
             args.push(self.receive(&mut code, key));
         }
-        let (result, key) = (code.bind(core::Expr::Call(func, args)), self.keys.of(&function.result, &generics));
+        let (result, key) =
+            (code.bind(core::Expr::Call(func, args, Trail::NONE)), self.keys.of(&function.result, &generics));
         self.send(&mut code, result, key);
         self.add_entry(id, code, Vec::new());
     }

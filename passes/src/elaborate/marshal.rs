@@ -8,6 +8,7 @@ use super::keys::{Head, KeyList};
 use crate::generate::{call, when_equal};
 use crate::tuning::elaborate::MAX_MARSHALLERS;
 use effc_ir::core::{Atom, Atoms, Builder, Ctor, End, FuncId, Prim, TypeKey};
+use effc_ir::trail::Trail;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Direction {
@@ -52,7 +53,10 @@ impl Elaborator<'_> {
                 Head::Named(_) if is_list => this.receive_list(code, item),
                 Head::Bool | Head::Tuple | Head::Named(_) if sends => this.send_variant(code, params[0], key),
                 Head::Bool | Head::Tuple | Head::Named(_) => this.receive_variant(code, key),
-                _ => End::Fail(Atom::Str(this.core.intern("a value of this type cannot pass to or from the host"))),
+                _ => End::Fail(
+                    Atom::Str(this.core.intern("a value of this type cannot pass to or from the host")),
+                    Trail::NONE,
+                ),
             }
         })
     }

@@ -22,6 +22,7 @@ use copies::{Copies, CopyId, Item};
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{self, Ctor, CtorOrigin, FuncId, Instance, Text, TypeKey};
 use effc_ir::source::Span;
+use effc_ir::trail::Trail;
 use effc_ir::typed::{self, ClauseKind, CtorId, EffectId, FnId, HandlerId, OpId, Type};
 use keys::{Head, KeyList, Keys, mentions};
 use rustc_hash::FxHashMap;
@@ -179,7 +180,17 @@ impl<'a> Elaborator<'a> {
         let mut body = Body::new(self, copy, &handler.locals, name, &part.output);
         let params = handler.params.iter().map(|param| param.local);
         params.chain(part.extra_state.iter().copied()).chain(handler.level).for_each(|local| body.add_param(local));
-        body.finish(&clause.params, &clause.body)
+        let mut function = body.finish(&clause.params, &clause.body);
+        // A clause that ends by resuming is over, and is no caller of what follows.
+        let k = function.params().last().map(|&k| core::Atom::Var(k));
+        for block in function.blocks.values_mut() {
+            if let core::End::Tail(core::Expr::Apply(apply)) = &mut block.end
+                && Some(apply.closure) == k
+            {
+                apply.trail = Trail::NONE;
+            }
+        }
+        function
     }
 
     fn ctor(&mut self, id: CtorId) -> Ctor {

@@ -81,7 +81,7 @@ impl<'a> Body<'_, 'a> {
         let (passed, failed) = if wanted { (yes, no) } else { (no, yes) };
         self.merge(failed);
         let message = self.message(cause, span);
-        self.code.end(End::Fail(message));
+        self.code.end(End::Fail(message, self.trail(span)));
         self.merge(passed);
     }
 
@@ -95,7 +95,7 @@ impl<'a> Body<'_, 'a> {
         self.merge(outside);
         let start = self.message(Cause::IndexOutOfBounds, span);
         let message = self.code.prim(Prim::IndexError, &[start, index, length]);
-        self.code.end(End::Fail(message));
+        self.code.end(End::Fail(message, self.trail(span)));
         self.merge(inside);
     }
 
@@ -142,7 +142,7 @@ impl<'a> Body<'_, 'a> {
         } else {
             let start = self.message(Cause::Panic, span);
             let message = self.code.prim(Prim::Concat, &[start, args[0]]);
-            self.code.end(End::Fail(message));
+            self.code.end(End::Fail(message, self.trail(span)));
         }
     }
 }

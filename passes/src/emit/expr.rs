@@ -134,7 +134,7 @@ impl Printer<'_> {
                 let fields = self.operands(&slots);
                 self.construct(*ctor, Some(shape), &fields)
             }
-            Expr::Call(func, args) => {
+            Expr::Call(func, args, _) => {
                 let (callee, signature) = (&context.program.functions[*func], &context.shapes.functions[*func]);
                 let slots: Vec<_> =
                     args.iter().zip(callee.params()).map(|(&arg, &param)| (arg, Some(signature.vars[param]))).collect();

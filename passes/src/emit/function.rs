@@ -130,7 +130,7 @@ impl Printer<'_> {
         let text = match end {
             End::Return(value) => self.operands(&[(*value, Some(self.signature.result))]).remove(0).text,
             End::Tail(expr) => self.expr(expr, self.signature.result).text,
-            End::Fail(message) => format!("panic({})", self.operands(&[(*message, None)])[0].text),
+            End::Fail(message, _) => format!("panic({})", self.operands(&[(*message, None)])[0].text),
             End::Match(subject, arms, default) if !arms.is_empty() => {
                 return self.cases(end, *subject, arms, *default, join, lines);
             }

@@ -70,6 +70,10 @@ fn go_to(function: &mut Function, id: StateId, target: StateId) {
 /// Whether two states do nothing but go to the same place.
 fn are_alike(function: &Function, ids: [StateId; 2]) -> bool {
     let [a, b] = ids.map(|id| &function.states[id]);
-    let leaves = |state: &State| state.steps.is_empty() && matches!(state.end, End::Jump(..) | End::Fail(_));
-    leaves(a) && leaves(b) && a.end.successors() == b.end.successors() && a.end.args() == b.end.args()
+    let leaves = |state: &State| state.steps.is_empty() && matches!(state.end, End::Jump(..) | End::Fail(..));
+    leaves(a)
+        && leaves(b)
+        && a.trails().eq(b.trails())
+        && a.end.successors() == b.end.successors()
+        && a.end.args() == b.end.args()
 }

@@ -26,7 +26,7 @@ fn find_needed(program: &Program, nodes: &Nodes) -> Facts {
                 }
             }
         }
-        for state in function.states.values().filter(|state| matches!(state.end, End::Switch(..) | End::Fail(_))) {
+        for state in function.states.values().filter(|state| matches!(state.end, End::Switch(..) | End::Fail(..))) {
             state.end.args().iter().filter_map(node).for_each(|arg| facts.assert(arg));
         }
     }
@@ -46,7 +46,7 @@ pub fn run(program: &mut Program) {
         for state in function.states.values_mut() {
             state.params.retain(|param| needs_var(func, *param));
             state.steps.retain_mut(|step| match step.op {
-                Op::Call(callee) => {
+                Op::Call(callee, _) => {
                     retain_at(&mut step.args, |at| needs_var(callee, params[callee][at]));
                     retain_at(&mut step.results, |at| needs_result(callee, at));
                     true
@@ -56,7 +56,7 @@ pub fn run(program: &mut Program) {
             });
             match &mut state.end {
                 End::Return(args) => retain_at(args, |at| needs_result(func, at)),
-                End::TailCall(callee, args) => retain_at(args, |at| needs_var(*callee, params[*callee][at])),
+                End::TailCall(callee, args, _) => retain_at(args, |at| needs_var(*callee, params[*callee][at])),
                 End::Jump(target, args) => retain_at(args, |at| needs_var(func, state_params[*target][at])),
                 _ => {}
             }

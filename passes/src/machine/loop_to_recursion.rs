@@ -10,6 +10,7 @@
 use crate::analysis::escape::Escapes;
 use crate::cfg;
 use effc_ir::machine::{End, FuncId, Function, Op, Operand, Operands, Program, StateId, Step, Var, Vars};
+use effc_ir::trail::Trail;
 use rustc_hash::FxHashSet;
 
 /// A jump to the head of a function's outermost loop, and the arguments of a call that does the same.
@@ -25,7 +26,7 @@ pub fn run(program: &mut Program) {
         for Turn { state, cell, args } in growing_turns(func, function).unwrap_or_default() {
             let results: Vars = function.results.clone().into_iter().map(|class| function.fresh(class)).collect();
             let end = End::Return(results.iter().map(|&result| result.into()).collect());
-            function.states[state].steps.push(Step { results, op: Op::Call(func), args });
+            function.states[state].steps.push(Step { results, op: Op::Call(func, Trail::NONE), args });
             tried.push((func, state, cell, std::mem::replace(&mut function.states[state].end, end)));
         }
     }

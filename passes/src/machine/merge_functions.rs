@@ -7,9 +7,11 @@
 //!
 //! It runs last. In core it would also make the shapes of the copies' values meet, and spoil their layouts.
 
+use crate::analysis::failures::may_fail;
 use crate::tuning::merge_functions::MAX_ROUNDS;
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
-use effc_ir::machine::{Class, End, FuncId, Function, Op, Operand, Program, StateId, Var};
+use effc_ir::machine::{Class, End, FuncId, Function, Op, Operand, Program, State, StateId, Var};
+use effc_ir::trail::Trail;
 use rustc_hash::FxHashMap;
 use std::hash::Hash;
 use std::mem::{Discriminant, discriminant};
@@ -22,7 +24,8 @@ pub fn run(program: &mut Program) {
     let by_size = classify(functions.values().map(|it| (it.states.len(), it.size(), it.params().len())));
     let mut is_shared = SecondaryMap::<FuncId, bool>::new();
     by_size.iter().filter(|it| it.0 != *it.1).for_each(|(_, &first)| is_shared[first] = true);
-    let text_of = |(func, function)| if is_shared[by_size[func]] { Ok(text(function)) } else { Err(func) };
+    let fails = may_fail(program, |_| true);
+    let text_of = |(func, function)| if is_shared[by_size[func]] { Ok(text(function, &fails)) } else { Err(func) };
     let mut classes = classify(functions.iter().map(text_of));
     let callees: PrimaryMap<FuncId, Vec<FuncId>> = functions.values().map(|it| it.callees().collect()).collect();
     for _ in 0..MAX_ROUNDS {
@@ -47,13 +50,15 @@ enum Token<'a> {
     Operand(Operand),
     Op(&'a Op),
     Call,
+    Trail(&'a Trail),
     End(Discriminant<End>),
     Case(i64),
     Target(StateId),
 }
 
-/// A function without its callees and names, and with its variables numbered in order.
-fn text(function: &Function) -> Vec<Token<'_>> {
+/// A function without its callees and names, and with its variables numbered in order. It keeps the trails that a failure
+/// would show.
+fn text<'a>(function: &'a Function, fails: &SecondaryMap<FuncId, bool>) -> Vec<Token<'a>> {
     let mut numbers = SecondaryMap::with_default(Var::new(0));
     let mut tokens: Vec<_> = function.results.iter().map(|&class| Token::Result(class)).collect();
     let mut write = |head, args: &[Operand], results: &[Var]| {
@@ -69,6 +74,9 @@ fn text(function: &Function) -> Vec<Token<'_>> {
         for step in &state.steps {
             write(if step.callee().is_some() { Token::Call } else { Token::Op(&step.op) }, &step.args, &step.results);
         }
+        if state.end.is_fatal() || state.calls().any(|call| fails[call.0]) {
+            state.trails().for_each(|trail| write(Token::Trail(trail), &[], &[]));
+        }
         write(Token::End(discriminant(&state.end)), state.end.args(), &[]);
         if let End::Switch(_, cases, _) = &state.end {
             cases.iter().for_each(|case| write(Token::Case(case.0), &[], &[]));
@@ -81,16 +89,23 @@ fn text(function: &Function) -> Vec<Token<'_>> {
 fn merge(program: &mut Program, classes: &Classes) {
     let mut numbers = Classes::new();
     for (func, function) in std::mem::take(&mut program.functions) {
-        numbers.push(if classes[func] == func { program.functions.push(function) } else { numbers[classes[func]] });
+        if classes[func] == func {
+            numbers.push(program.functions.push(function));
+            continue;
+        }
+        let kept = numbers[classes[func]];
+        let trails = program.functions[kept].states.values_mut().flat_map(State::trails_mut);
+        trails.zip(function.states.values().flat_map(State::trails)).for_each(|(one, other)| *one = one.common(other));
+        numbers.push(kept);
     }
     program.entries.iter_mut().for_each(|entry| *entry = numbers[*entry]);
     for state in program.functions.values_mut().flat_map(|function| function.states.values_mut()) {
         for step in &mut state.steps {
-            if let Op::Call(callee) = &mut step.op {
+            if let Op::Call(callee, _) = &mut step.op {
                 *callee = numbers[*callee];
             }
         }
-        if let End::TailCall(callee, _) = &mut state.end {
+        if let End::TailCall(callee, ..) = &mut state.end {
             *callee = numbers[*callee];
         }
     }

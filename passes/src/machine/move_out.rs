@@ -156,7 +156,7 @@ impl Context<'_> {
         walk.may_update |= step.op.is_update() || step.callee().is_some();
         let holder = walk.write.args[0];
         let looks = match (&walk.write.op, &step.op) {
-            (&Op::Write(kind), &Op::Call(callee)) => self.readers[callee] & bit(kind) != 0,
+            (&Op::Write(kind), &Op::Call(callee, _)) => self.readers[callee] & bit(kind) != 0,
             (&Op::Write(kind), _) => kinds_read(step) & bit(kind) != 0,
             (_, Op::Prim(Prim::ArrayLength)) => {
                 walk.lengths.extend((step.args[0] == holder).then_some(site));

@@ -166,7 +166,7 @@ impl Counter<'_> {
         let (ownership, liveness) = (self.ownership, self.liveness);
         let is_taken = |at: usize| match &state.end {
             End::Return(_) => ownership.gives_result(self.func, at),
-            End::TailCall(callee, _) => ownership.takes_param(*callee, at),
+            End::TailCall(callee, ..) => ownership.takes_param(*callee, at),
             End::Jump(target, _) => {
                 let param = self.function.states[*target].params[at];
                 self.is_counted(param) && self.lenders.live_lender(param, 0, |_| true).is_none()

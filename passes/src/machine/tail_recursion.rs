@@ -7,6 +7,7 @@
 
 use crate::cfg::{self, ends_in_call, open_loop};
 use effc_ir::machine::{End, FuncId, Function, Program, State};
+use effc_ir::trail::Trail;
 
 pub fn run(program: &mut Program) {
     program.functions.iter_mut().for_each(|(func, function)| loop_tail_calls(func, function));
@@ -14,9 +15,9 @@ pub fn run(program: &mut Program) {
 
 fn loop_tail_calls(func: FuncId, function: &mut Function) {
     for state in function.states.values_mut().filter(|state| ends_in_call(state) == Some(func)) {
-        state.end = End::TailCall(func, state.steps.pop().map(|call| call.args).unwrap_or_default());
+        state.end = End::TailCall(func, state.steps.pop().map(|call| call.args).unwrap_or_default(), Trail::NONE);
     }
-    let calls_itself = |state: &State| matches!(state.end, End::TailCall(callee, _) if callee == func);
+    let calls_itself = |state: &State| matches!(state.end, End::TailCall(callee, ..) if callee == func);
     if function.states.values().any(calls_itself) {
         let head = open_loop(function);
         for state in function.states.values_mut().filter(|state| calls_itself(state)) {

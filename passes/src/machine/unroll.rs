@@ -12,6 +12,7 @@ use crate::tuning::unroll::{GROWTH, MOST_LEVELS, SMALL_FUNCTION, SMALL_START, UN
 use cranelift_entity::PrimaryMap;
 use effc_ir::core::Prim;
 use effc_ir::machine::{End, FuncId, Function, Op, Operand, Program, State, StateId, Step, Var};
+use effc_ir::trail::Trail;
 use rustc_hash::FxHashSet;
 
 pub fn run(program: &mut Program) {
@@ -66,8 +67,11 @@ fn base_cases(func: FuncId, function: &Function) -> Option<Function> {
     let results: Vec<Var> = function.results.iter().map(|&class| start.fresh(class)).collect();
     let args: Vec<Operand> = function.params().iter().map(|&param| param.into()).collect();
     let end = End::Return(results.iter().map(|&result| result.into()).collect());
-    let call =
-        start.states.push(State { steps: vec![Step::new(&results, Op::Call(func), &args)], end, ..State::default() });
+    let call = start.states.push(State {
+        steps: vec![Step::new(&results, Op::Call(func, Trail::NONE), &args)],
+        end,
+        ..State::default()
+    });
     for (state, _) in start.states.values_mut().zip(returns).filter(|it| !it.1) {
         (state.steps, state.end) = (Vec::new(), End::Jump(call, Default::default()));
     }
@@ -109,12 +113,14 @@ fn inline(function: &mut Function, id: StateId, at: usize, callee: &Function) {
     let state = &mut function.states[id];
     let steps = state.steps.split_off(at + 1);
     let Some(call) = state.steps.pop() else { return };
+    let outer = call.trail().cloned().unwrap_or_default();
     let after = State { params: call.results, steps, end: std::mem::take(&mut state.end) };
     let after = function.states.push(after);
     let mut renaming = Renaming::default();
     renaming.copy(callee.states.iter().map(|(id, state)| (id, state.clone())).collect(), &callee.vars, function);
     function.states[id].end = End::Jump(renaming.states[&StateId::ENTRY], call.args);
     for &copy in renaming.states.values() {
+        function.states[copy].trails_mut().for_each(|trail| trail.enter(&outer));
         if let End::Return(results) = &mut function.states[copy].end {
             function.states[copy].end = End::Jump(after, std::mem::take(results));
         }

@@ -205,7 +205,7 @@ impl<'a> Forward<'a> {
                 self.go_to(*target, args, path);
             }
             End::Match(subject, arms, default) => self.write_match(self.value(*subject), arms, *default, path),
-            End::Fail(message) if !may_be(self.value(*message), Scalar::Str) => {}
+            End::Fail(message, _) if !may_be(self.value(*message), Scalar::Str) => {}
             End::Tail(call) => self.end(&path, End::Tail(call.map_atoms(|atom| self.value(atom)))),
             other => {
                 let mut end = other.clone();
@@ -341,7 +341,7 @@ impl<'a> Forward<'a> {
             }
             End::Return(_) => block.stmts.len() <= 1,
             End::Jump(..) | End::Unreachable => block.stmts.is_empty(),
-            End::Tail(_) | End::Fail(_) => false,
+            End::Tail(_) | End::Fail(..) => false,
         }
     }
 }

@@ -32,7 +32,7 @@ pub fn simplify_each(program: &mut Program, funcs: impl IntoIterator<Item = Func
 }
 
 pub fn simplify(function: &mut Function) {
-    if function.size() == 1 && !matches!(function.blocks[BlockId::ENTRY].end, End::Fail(_)) {
+    if function.size() == 1 && !matches!(function.blocks[BlockId::ENTRY].end, End::Fail(..)) {
         return;
     }
     for _ in 0..MAX_ROUNDS {

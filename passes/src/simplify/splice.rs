@@ -2,6 +2,7 @@
 
 use cranelift_entity::EntityRef;
 use effc_ir::core::{Atom, Block, BlockId, End, Expr, FuncId, Function, Stmt, Var, Vars};
+use effc_ir::trail::Trail;
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
@@ -73,7 +74,7 @@ fn inline_from<'f>(
     choose: &mut dyn FnMut(Splice) -> Option<&'f Function>,
 ) -> bool {
     let blocks_before = function.blocks.len();
-    let mut shared: FxHashMap<FuncId, BlockId> = FxHashMap::default();
+    let mut shared: FxHashMap<FuncId, (BlockId, usize, Trail)> = FxHashMap::default();
     for id in (first..blocks_before).map(BlockId::new) {
         if !function.blocks[id].exprs().any(|expr| matches!(expr, Expr::Call(..))) {
             continue;
@@ -82,7 +83,7 @@ fn inline_from<'f>(
         let stmts = function.blocks[id].stmts.iter().enumerate();
         let chosen: Vec<_> = stmts
             .filter_map(|(at, stmt)| match &stmt.expr {
-                Expr::Call(callee, args) => Some((at, choose(Splice { callee: *callee, args, is_tail: false })?)),
+                Expr::Call(callee, args, _) => Some((at, choose(Splice { callee: *callee, args, is_tail: false })?)),
                 _ => None,
             })
             .collect();
@@ -91,20 +92,33 @@ fn inline_from<'f>(
             |&(at, _): &(usize, _)| (function.blocks[id].stmts.split_off(at + 1), function.blocks[id].stmts.pop());
         let pieces: Vec<_> = chosen.iter().rev().map(&mut cut).collect();
         for ((_, body), (stmts, call)) in chosen.into_iter().zip(pieces.into_iter().rev()) {
-            let Some(Stmt { var, expr: Expr::Call(_, args) }) = call else { unreachable!("a call was chosen") };
+            let Some(Stmt { var, expr: Expr::Call(_, args, trail) }) = call else { unreachable!("a call was chosen") };
             let rest = function.blocks.push(Block { params: smallvec![var], stmts, end: End::Unreachable });
-            function.blocks[current].end = End::Jump(append_blocks(function, body, Some(rest)), args);
+            let entry = append_blocks(function, body, Some(rest));
+            enter(function, entry, body.blocks.len(), &trail);
+            function.blocks[current].end = End::Jump(entry, args);
             current = rest;
         }
         function.blocks[current].end = match end {
-            End::Tail(Expr::Call(callee, args)) => match choose(Splice { callee, args: &args, is_tail: true }) {
+            End::Tail(Expr::Call(callee, args, trail)) => match choose(Splice { callee, args: &args, is_tail: true }) {
                 Some(body) => {
-                    End::Jump(*shared.entry(callee).or_insert_with(|| append_blocks(function, body, None)), args)
+                    let copy = || (append_blocks(function, body, None), body.blocks.len(), trail.clone());
+                    let (entry, _, known) = shared.entry(callee).or_insert_with(copy);
+                    *known = known.common(&trail);
+                    End::Jump(*entry, args)
                 }
-                None => End::Tail(Expr::Call(callee, args)),
+                None => End::Tail(Expr::Call(callee, args, trail)),
             },
             other => other,
         };
     }
+    shared.values().for_each(|(entry, count, trail)| enter(function, *entry, *count, trail));
     function.blocks.len() > blocks_before
+}
+
+/// Notes which call has brought in so many blocks.
+fn enter(function: &mut Function, first: BlockId, count: usize, call: &Trail) {
+    for id in (first.index()..first.index() + count).map(BlockId::new) {
+        function.blocks[id].trails_mut().for_each(|trail| trail.enter(call));
+    }
 }

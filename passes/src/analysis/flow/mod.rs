@@ -193,7 +193,7 @@ impl Flow {
                 arms.iter().for_each(|&(ctor, arm)| self.table.await_ctor(class, ctor, vec![(func, arm)]));
                 default.iter().for_each(|&arm| self.reach(func, arm));
             }
-            End::Fail(message) => {
+            End::Fail(message, _) => {
                 let class = self.class_of_atom(func, *message);
                 self.table.add_scalar(class, STR);
             }
@@ -208,7 +208,7 @@ impl Flow {
                 let fields = self.table.build(result, *ctor, args.len());
                 self.flow_all(func, args, fields);
             }
-            Expr::Call(callee, args) => self.visit_call(program, func, *callee, args, result),
+            Expr::Call(callee, args, _) => self.visit_call(program, func, *callee, args, result),
             Expr::Op(perform) => {
                 if let Some(&host) = self.hosts.get(&perform.op) {
                     self.visit_call(program, func, host, &perform.values, result);

@@ -17,6 +17,7 @@ use crate::simplify::{append_blocks, inline_calls, remove_unreachable, simplify}
 use crate::tuning::deforest::{BASE_GROWTH, MAX_CONSUMER, MAX_NESTING, MAX_PRODUCER, MAX_ROUNDS};
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{Atom, Atoms, BlockId, Builder, End, Expr, FuncId, Function, Prim, Program, Stmt, Var};
+use effc_ir::trail::Trail;
 use motion::Site;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -67,7 +68,7 @@ impl Deforester<'_> {
         let function = &self.program.functions[func];
         *self.producers[func].get_or_insert_with(|| {
             let stmts = || function.blocks.values().flat_map(|block| &block.stmts);
-            let own_calls = stmts().filter(|stmt| matches!(stmt.expr, Expr::Call(callee, _) if callee == func));
+            let own_calls = stmts().filter(|stmt| matches!(stmt.expr, Expr::Call(callee, ..) if callee == func));
             let results: FxHashSet<Atom> = own_calls.map(|stmt| stmt.var.into()).collect();
             let holds_result =
                 |stmt: &Stmt| matches!(&stmt.expr, Expr::Ctor(_, fields) if fields.iter().any(|it| results.contains(it)));
@@ -81,22 +82,26 @@ impl Deforester<'_> {
         let (mut changed, mut unfused) = (false, Vec::new());
         for block in function.reverse_postorder() {
             for index in 0..function.blocks[block].stmts.len() {
-                let Stmt { var, expr: Expr::Call(producer, args) } = &function.blocks[block].stmts[index] else {
+                let Stmt { var, expr: Expr::Call(producer, args, made) } = &function.blocks[block].stmts[index] else {
                     continue;
                 };
                 let (var, producer, args, home) = (*var, *producer, args.clone(), Site { block, index });
+                let made = made.clone();
                 let Some(fusions) = self.plan(function, home, &uses[var]) else { continue };
                 for (&site, fusion) in uses[var].iter().zip(fusions) {
-                    if let (Some((at, fused)), Some(Expr::Call(callee, given))) = (fusion, site.expr_mut(function)) {
+                    if let (Some((at, fused)), Some(Expr::Call(callee, given, trail))) =
+                        (fusion, site.expr_mut(function))
+                    {
                         given.remove(at);
                         given.insert_from_slice(at, &args);
+                        *trail = self.trail_of_both((producer, &made), (*callee, trail));
                         *callee = fused;
                     } else {
                         let own = function.fresh();
                         site.each_atom_mut(function, |atom| {
                             *atom = if *atom == var.into() { own.into() } else { *atom }
                         });
-                        unfused.push((site, Stmt { var: own, expr: Expr::Call(producer, args.clone()) }));
+                        unfused.push((site, Stmt { var: own, expr: Expr::Call(producer, args.clone(), made.clone()) }));
                     }
                 }
                 // It is dead now, and keeps the places of the others.
@@ -109,9 +114,18 @@ impl Deforester<'_> {
         changed
     }
 
+    /// The one call stands for whichever of the two can fail.
+    fn trail_of_both(&mut self, producer: (FuncId, &Trail), consumer: (FuncId, &Trail)) -> Trail {
+        match [producer.0, consumer.0].map(|func| self.totality.of_function(self.program, func)) {
+            [true, _] => consumer.1.clone(),
+            [false, true] => producer.1.clone(),
+            [false, false] => consumer.1.common(producer.1),
+        }
+    }
+
     /// For each use of a call's result, the argument that it is and the function that does both. `None` if the call stays.
     fn plan(&mut self, function: &Function, home: Site, uses: &[Site]) -> Option<Vec<Option<(usize, FuncId)>>> {
-        let Stmt { var, expr: Expr::Call(producer, _) } = function.blocks[home.block].stmts[home.index] else {
+        let Stmt { var, expr: Expr::Call(producer, ..) } = function.blocks[home.block].stmts[home.index] else {
             return None;
         };
         let is_call = |site: &Site| matches!(site.expr(function), Some(Expr::Call(..)));
@@ -121,7 +135,7 @@ impl Deforester<'_> {
         let is_harmless = |expr: &Expr| self.totality.of_expr(self.program, expr);
         (is_total || motion::is_next_effect(function, home, uses, is_harmless)).then_some(())?;
         let fusion = |site: &Site| {
-            let Expr::Call(consumer, args) = site.expr(function)? else { return None };
+            let Expr::Call(consumer, args, _) = site.expr(function)? else { return None };
             let at = args.iter().position(|&arg| arg == var.into())?;
             Some((at, self.fused((*consumer, at, producer))?))
         };
@@ -171,7 +185,11 @@ fn compose(func: FuncId, consumer: &Function, at: usize, producer: &Function) ->
             End::Tail(call) => builder.bind(call),
             _ => continue,
         };
-        builder.end(End::Tail(Expr::Call(func, before.iter().chain([&value]).chain(&after).copied().collect())));
+        builder.end(End::Tail(Expr::Call(
+            func,
+            before.iter().chain([&value]).chain(&after).copied().collect(),
+            Trail::NONE,
+        )));
     }
     Function { is_bounded: true, ..builder.function }
 }

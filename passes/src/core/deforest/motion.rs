@@ -90,7 +90,7 @@ pub fn is_next_effect(
         let passed = &block.stmts[from..site.map_or(block.stmts.len(), |site| site.index)];
         let Some(left) = budget.checked_sub(1 + passed.len()) else { return false };
         budget = left;
-        let leaves = matches!(block.end, End::Return(_) | End::Tail(_) | End::Fail(_));
+        let leaves = matches!(block.end, End::Return(_) | End::Tail(_) | End::Fail(..));
         if site.is_none() && leaves || !passed.iter().all(|stmt| is_harmless(&stmt.expr)) {
             return false;
         }

@@ -121,7 +121,7 @@ impl Boxer<'_> {
                         self.wrap_constant(arg, self.class(self.builder.function.blocks[*target].params[index]));
                     }
                 }
-                End::Fail(message) => self.unwrap(message, Kind::Str),
+                End::Fail(message, _) => self.unwrap(message, Kind::Str),
                 End::Match(..) | End::Unreachable => {}
             }
             self.builder.end(end);
@@ -190,7 +190,7 @@ impl Boxer<'_> {
                 let fields = self.flow.table.build(result, *ctor, args.len());
                 self.wrap_constants(args, Some(fields));
             }
-            Expr::Call(callee, args) => self.wrap_constants(args, self.flow.signatures[*callee]),
+            Expr::Call(callee, args, _) => self.wrap_constants(args, self.flow.signatures[*callee]),
             Expr::Prim(prim, args) => {
                 let holder = match (*prim, args.first()) {
                     (Prim::ArraySet | Prim::ArrayPush | Prim::RefNew, _) => Some(result),

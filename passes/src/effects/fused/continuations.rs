@@ -4,7 +4,8 @@
 use crate::effects::cut::{Cut, Piece, Start};
 use crate::effects::layer::{LayerId, concat};
 use crate::effects::{Cause, Fuser, Origin};
-use effc_ir::core::{Atom, Atoms, BlockId, Builder, End, Expr, FuncId, Function, Stmt, Thunk, Var};
+use effc_ir::core::{Atom, Atoms, Block, BlockId, Builder, End, Expr, FuncId, Function, Stmt, Thunk, Var};
+use effc_ir::trail::Trail;
 use rustc_hash::FxHashMap;
 
 impl Fuser<'_> {
@@ -12,7 +13,9 @@ impl Fuser<'_> {
     pub fn copy_with_continuations(&mut self, function: Function, copy: FuncId, id: LayerId, cause: Cause) -> Function {
         let cut = self.cut(function, copy, |fuser, expr| fuser.reaches(id, expr));
         for piece in &cut.pieces[1..] {
-            let function = self.write_piece(&cut, piece, id, cause);
+            let mut function = self.write_piece(&cut, piece, id, cause);
+            let trails = function.blocks.values_mut().flat_map(Block::trails_mut);
+            trails.filter(|trail| !trail.calls().is_empty()).for_each(Trail::resume);
             self.set_body(piece.func, function);
             self.info[piece.func].origin = Origin::Frame;
             self.info[piece.func].stack = self.info[copy].stack.clone();
@@ -71,7 +74,11 @@ impl Fuser<'_> {
                 }
                 (End::Jump(target, args), _) if !blocks.contains_key(&target) => {
                     let next = cut.piece(target);
-                    builder.end(End::Tail(Expr::Call(next.func, concat(&[&context, &free_of(next), &args]))));
+                    builder.end(End::Tail(Expr::Call(
+                        next.func,
+                        concat(&[&context, &free_of(next), &args]),
+                        Trail::NONE,
+                    )));
                 }
                 (mut end, _) => {
                     end.each_successor_mut(|target| *target = blocks[target]);

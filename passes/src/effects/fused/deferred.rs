@@ -12,6 +12,7 @@ use super::glue::move_into;
 use crate::effects::layer::{Algebra, LayerId, apply, concat};
 use crate::effects::{Fuser, Glue};
 use effc_ir::core::{Atom, Atoms, Builder, Effects, End, Expr, FuncId, Thunk, TypeKey};
+use effc_ir::trail::Trail;
 use effc_ir::typed::ClauseKind;
 
 /// What a clause does besides computing.
@@ -87,7 +88,7 @@ impl Fuser<'_> {
             let layer = fuser.layers[id].clone();
             let mut builder = Builder::new(fuser.function(scope).name);
             let args = builder.params(fuser.arity(scope));
-            let outcome = builder.bind(Expr::Call(scope, args));
+            let outcome = builder.bind(Expr::Call(scope, args, Trail::NONE));
             let ((stopped, later), (done, _)) = (builder.block(1), builder.block(0));
             builder.end(End::Match(outcome, vec![(fuser.stopped_ctor(), stopped)], Some(done)));
             builder.function.blocks[done].end = End::Return(outcome);

@@ -3,6 +3,7 @@
 use crate::effects::layer::{Algebra, LayerId, Role, concat};
 use crate::effects::{Cause, Fuser, Glue};
 use effc_ir::core::{Atom, Atoms, Builder, End, Expr, FuncId, Perform, Thunk, TypeKey};
+use effc_ir::trail::Trail;
 use effc_ir::typed::ClauseKind;
 
 impl Fuser<'_> {
@@ -19,11 +20,11 @@ impl Fuser<'_> {
             if layer.takes_continuation() {
                 let frame = fuser.return_frame(id, clause);
                 let k = builder.bind(Expr::Closure(Thunk { func: frame, captures: Atoms::new() }));
-                return builder.finish(End::Tail(Expr::Call(copy, concat(&[&context, &[k], &args]))));
+                return builder.finish(End::Tail(Expr::Call(copy, concat(&[&context, &[k], &args]), Trail::NONE)));
             }
-            let outcome = builder.bind(Expr::Call(copy, concat(&[&context, &args])));
+            let outcome = builder.bind(Expr::Call(copy, concat(&[&context, &args]), Trail::NONE));
             let value = fuser.open(&mut builder, &layer, &mut context, outcome, true);
-            builder.finish(End::Tail(Expr::Call(clause, concat(&[&context, &[value]]))))
+            builder.finish(End::Tail(Expr::Call(clause, concat(&[&context, &[value]]), Trail::NONE)))
         });
         self.info[run].stack = self.info[copy].stack.clone();
         run
@@ -32,14 +33,16 @@ impl Fuser<'_> {
     /// A call that never returns, for an operation that only an imprecise analysis brings to this place.
     pub fn ruled_out_by_types(&mut self) -> Expr {
         let never = self.builder("never").function;
-        Expr::Call(self.add(never), Atoms::new())
+        Expr::Call(self.add(never), Atoms::new(), Trail::NONE)
     }
 
     fn return_frame(&mut self, id: LayerId, clause: FuncId) -> FuncId {
         let frame = self.memoised(Glue::ReturnFrame(id), |fuser| {
             let mut builder = fuser.builder("finish");
             let args = builder.params(fuser.arity(clause));
-            builder.finish(End::Tail(Expr::Call(clause, args)))
+            let mut trail = Trail::NONE;
+            trail.resume();
+            builder.finish(End::Tail(Expr::Call(clause, args, trail)))
         });
         self.info[frame].origin = crate::effects::Origin::Frame;
         frame

@@ -6,6 +6,7 @@ use crate::effects::prepare::tail;
 use crate::effects::{Cause, Fuser, Glue};
 use crate::report::Rewrite;
 use effc_ir::core::{Atom, Builder, Expr, Perform, Prim, Thunk, TypeKey};
+use effc_ir::trail::Trail;
 use effc_ir::typed::ClauseKind;
 
 pub enum Step {
@@ -80,15 +81,18 @@ impl Fuser<'_> {
         builder: &mut Builder,
         id: LayerId,
         context: &[Atom],
-        expr: Expr,
+        mut expr: Expr,
         cause: Cause,
     ) -> Expr {
-        let layer = self.layers[id].clone();
-        match (expr, layer.role) {
+        let (layer, mut trail) = (self.layers[id].clone(), expr.take_trail());
+        if layer.takes_continuation() {
+            trail.suspend();
+        }
+        let translated = match (expr, layer.role) {
             // handle f(a) with h(s)  ==>  f[h](s, a)
-            (Expr::Call(func, args), _) => {
+            (Expr::Call(func, args, _), _) => {
                 self.count(cause, Rewrite::Call);
-                Expr::Call(self.under(id, func, cause), concat(&[context, &args]))
+                Expr::Call(self.under(id, func, cause), concat(&[context, &args]), Trail::NONE)
             }
             (Expr::Apply(mut call), _) => {
                 self.count(cause, Rewrite::ClosureCall);
@@ -108,7 +112,8 @@ impl Fuser<'_> {
                 }
             }
             _ => unreachable!("inner handlers are replaced first, and nothing else performs"),
-        }
+        };
+        translated.within(&trail)
     }
 
     /// An operation from the general path knows only at run time how many handlers it has yet to pass.
@@ -131,7 +136,7 @@ impl Fuser<'_> {
             let result = builder.bind(expr);
             self.finish(&mut builder, at.layer, &context, result);
         }
-        Expr::Call(self.add(builder.function), concat(&[at.context, &operands]))
+        Expr::Call(self.add(builder.function), concat(&[at.context, &operands]), Trail::NONE)
     }
 
     /// handle { let x = op(v, scopes); rest } with h(s)
@@ -172,7 +177,8 @@ impl Fuser<'_> {
         if !at.layer.takes_continuation() {
             let args = concat(&[at.context, args]);
             let deferred = self.defer(builder, at.algebra, kind, &args);
-            return deferred.unwrap_or_else(|| Expr::Call(self.direct_clause(at.id, at.algebra, kind, y), args));
+            return deferred
+                .unwrap_or_else(|| Expr::Call(self.direct_clause(at.id, at.algebra, kind, y), args, Trail::NONE));
         }
         let mut args = concat(&[&at.context[..at.layer.context.len()], args]);
         if self.has_continuation(kind) && !is_demote {
@@ -185,6 +191,6 @@ impl Fuser<'_> {
             let captures = without(at.context, &at.layer.resumed_state);
             args.push(builder.bind(Expr::Closure(Thunk { func, captures })));
         }
-        Expr::Call(self.clause(at.algebra, kind, y), args)
+        Expr::Call(self.clause(at.algebra, kind, y), args, Trail::NONE)
     }
 }

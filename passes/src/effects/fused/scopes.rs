@@ -7,6 +7,7 @@ use crate::effects::{Cause, Fuser};
 use crate::elaborate::PartKind;
 use crate::report::Rewrite;
 use effc_ir::core::{Atom, Atoms, Builder, End, Expr, Perform, Prim, Thunk, TypeKey};
+use effc_ir::trail::Trail;
 use effc_ir::typed::ClauseKind;
 
 impl Fuser<'_> {
@@ -33,7 +34,7 @@ impl Fuser<'_> {
         let params = &at.context[..self.layers[endo].context.len()];
         let mut builder = Builder::new(self.function(scope.func).name);
         let (context, args) = state_last(&mut builder, params.len(), &at.layer.state, self.arity(scope.func));
-        let func = self.add(builder.finish(End::Tail(Expr::Call(run, concat(&[&context, &args])))));
+        let func = self.add(builder.finish(End::Tail(Expr::Call(run, concat(&[&context, &args]), Trail::NONE))));
         Thunk { func, captures: concat(&[&without(params, &at.layer.state), &scope.captures]) }
     }
 
@@ -52,7 +53,8 @@ impl Fuser<'_> {
         context[level] = promote.prim(Prim::Subtract, &[context[level], Atom::Int(1)]);
         let rest = promote.bind(Expr::Closure(Thunk { func: rest, captures: concat(&[&context, &[k, value]]) }));
         let clause = self.clause(at.algebra, ClauseKind::Promote, y);
-        let promote = self.add(promote.finish(End::Tail(Expr::Call(clause, concat(&[&context, &[rest]])))));
+        let promote =
+            self.add(promote.finish(End::Tail(Expr::Call(clause, concat(&[&context, &[rest]]), Trail::NONE))));
 
         let mut inside: Atoms = at.context.into();
         inside[level] = builder.prim(Prim::Add, &[inside[level], Atom::Int(1)]);

@@ -33,6 +33,7 @@ use clauses::InPlace;
 use cranelift_entity::PrimaryMap;
 use delimit::{Delimiter, Fold};
 use effc_ir::core::{Atom, Atoms, BlockId, Builder, Ctor, Effects, End, Expr, FuncId, Instance, TypeKey};
+use effc_ir::trail::Trail;
 use effc_ir::typed::{ClauseKind, EffectId, OpId};
 use evidence::Evidence;
 use perform::Request;
@@ -186,7 +187,7 @@ impl Fuser<'_> {
             info.effects = Some(level.marks());
             self.general.intrinsics.insert(intrinsic, func);
         }
-        Expr::Call(self.general.intrinsics[&intrinsic], args.into())
+        Expr::Call(self.general.intrinsics[&intrinsic], args.into(), Trail::NONE)
     }
 
     fn evidence(&mut self, code: &mut Builder) -> Evidence {
@@ -238,11 +239,11 @@ impl Cases {
 }
 
 fn tail_call(code: &mut Builder, func: FuncId, args: &[&[Atom]]) {
-    code.end(End::Tail(Expr::Call(func, crate::effects::layer::concat(args))));
+    code.end(End::Tail(Expr::Call(func, crate::effects::layer::concat(args), Trail::NONE)));
 }
 
 fn call(code: &mut Builder, func: FuncId, args: &[&[Atom]]) -> Atom {
-    code.bind(Expr::Call(func, crate::effects::layer::concat(args)))
+    code.bind(Expr::Call(func, crate::effects::layer::concat(args), Trail::NONE))
 }
 
 fn closure(code: &mut Builder, func: FuncId, captures: &[&[Atom]]) -> Atom {

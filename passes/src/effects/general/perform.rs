@@ -9,6 +9,7 @@ use crate::effects::layer::{Algebra, apply, concat};
 use crate::effects::{Fuser, Origin};
 use crate::tuning::general::{MAX_OWN_SCOPES, MAX_SCOPE_TYPES};
 use effc_ir::core::{Atom, Atoms, Builder, End, Expr, FuncId, Perform, Prim, Thunk, TypeKey};
+use effc_ir::trail::Trail;
 use effc_ir::typed::{ClauseKind, EffectId, OpId};
 use smallvec::SmallVec;
 
@@ -48,7 +49,16 @@ impl Request {
 
     fn perform(&self, skip: Atom, operands: &[Atom], scopes: Vec<Thunk>, result: TypeKey) -> Expr {
         let Request { op, effect, label, .. } = *self;
-        Expr::Op(Box::new(Perform { op, effect, label, skip, values: self.values(operands).into(), scopes, result }))
+        Expr::Op(Box::new(Perform {
+            op,
+            effect,
+            label,
+            skip,
+            values: self.values(operands).into(),
+            scopes,
+            result,
+            trail: Trail::NONE,
+        }))
     }
 }
 
@@ -61,7 +71,7 @@ impl Fuser<'_> {
         level: Level,
         perform: Perform,
     ) -> (FuncId, Atoms) {
-        let Perform { op, effect, label, skip, values, mut scopes, mut result } = perform;
+        let Perform { op, effect, label, skip, values, mut scopes, mut result, .. } = perform;
         // Code of its own for each scoped operation saves a call of a closure, but it is large where it may be captured.
         let has_own_code =
             level < Level::Captures && group.forwarders(effect).is_empty() && self.general.own_scopes < MAX_OWN_SCOPES;

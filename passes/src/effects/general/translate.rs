@@ -19,6 +19,7 @@ use crate::effects::layer::{apply, concat};
 use crate::effects::{Fuser, Origin};
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{Atom, Atoms, BlockId, Builder, Effects, End, Expr, FuncId, Function, Var};
+use effc_ir::trail::Trail;
 use rustc_hash::FxHashMap;
 
 /// One function that is being written: the whole copy, or a frame.
@@ -88,7 +89,7 @@ impl Fuser<'_> {
         } else {
             let mut code = Builder::new(self.function(original).name);
             let args = code.params(self.arity(original));
-            code.finish(End::Tail(Expr::Call(original, args)))
+            code.finish(End::Tail(Expr::Call(original, args, Trail::NONE)))
         };
         let cut = self.cut(function, copy, |fuser, expr| {
             level == Level::Captures && fuser.level_of(group, expr) == Some(Level::Captures)
@@ -173,21 +174,22 @@ impl Fuser<'_> {
     ///
     /// Where the callee's level is higher than the caller's, the analysis knows that those signals cannot come. A tail
     /// call then goes to a copy at the caller's level, since it could not stay one otherwise.
-    fn give_evidence(&mut self, writer: &mut Writer, expr: Expr, is_tail: bool) -> Translated {
+    fn give_evidence(&mut self, writer: &mut Writer, mut expr: Expr, is_tail: bool) -> Translated {
         let (group, evidence) = (writer.group, writer.evidence.atoms());
         let Some(own) = self.level_of(group, &expr) else {
             return Translated { expr, level: Level::Resumes, is_tried: false };
         };
         let (level, mut is_tried) = (own.min(writer.level), false);
+        let trail = expr.take_trail();
         let (expr, level) = match expr {
-            Expr::Call(func, args) => match self.info[func].origin {
+            Expr::Call(func, args, _) => match self.info[func].origin {
                 Origin::Intrinsic(Intrinsic::Evidence) => {
                     (Expr::Ctor(self.elaborator.core.tuple(2), evidence[..].into()), own)
                 }
-                Origin::Intrinsic(Intrinsic::Raw(func)) => (Expr::Call(func, args), own),
+                Origin::Intrinsic(Intrinsic::Raw(func)) => (Expr::Call(func, args, Trail::NONE), own),
                 Origin::Intrinsic(Intrinsic::Try(func, _)) => {
                     is_tried = true;
-                    (Expr::Call(self.translated(group, own, func), concat(&[&evidence, &args])), own)
+                    (Expr::Call(self.translated(group, own, func), concat(&[&evidence, &args]), Trail::NONE), own)
                 }
                 Origin::Intrinsic(Intrinsic::Stop) => (Expr::Ctor(group.ctors.stop, args), own),
                 Origin::Intrinsic(Intrinsic::Capture) => {
@@ -203,7 +205,7 @@ impl Fuser<'_> {
                     let is_glue = matches!(self.info[func].origin, Origin::Root(..))
                         || self.effects(func).mentions(Level::Resumes.mark());
                     let level = if is_tail || is_glue { level } else { own };
-                    (Expr::Call(self.translated(group, level, func), concat(&[&evidence, &args])), level)
+                    (Expr::Call(self.translated(group, level, func), concat(&[&evidence, &args]), Trail::NONE), level)
                 }
             },
             Expr::Apply(mut call) => {
@@ -215,11 +217,11 @@ impl Fuser<'_> {
             }
             Expr::Op(perform) => {
                 let (func, args) = self.dispatcher(&mut writer.code, group, level, *perform);
-                (Expr::Call(self.translated(group, level, func), concat(&[&evidence, &args])), level)
+                (Expr::Call(self.translated(group, level, func), concat(&[&evidence, &args]), Trail::NONE), level)
             }
             _ => unreachable!("inner handlers are replaced first, and nothing else performs"),
         };
-        Translated { expr, level, is_tried }
+        Translated { expr: expr.within(&trail), level, is_tried }
     }
 
     /// Goes on with the result of `expr`, and passes its signals on. `rest` is the block that a capture keeps.

@@ -127,7 +127,7 @@ impl Fuser<'_> {
         if group.is_reached_by(&effects) {
             let root = self.root(&group, callee, &effects, false);
             for expr in self.elaborator.core.functions[caller].exprs_mut() {
-                if let Expr::Call(func, _) = expr
+                if let Expr::Call(func, ..) = expr
                     && *func == callee
                 {
                     *func = root;

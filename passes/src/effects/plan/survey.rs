@@ -186,7 +186,7 @@ impl Fuser<'_> {
         let is_interesting = |expr: &&Expr| expr.is_call() || matches!(expr, Expr::Closure(_));
         let exprs: Vec<Expr> = function.exprs().filter(is_interesting).cloned().collect();
         let called: FxHashSet<FuncId> =
-            exprs.iter().filter_map(|it| if let Expr::Call(callee, _) = it { Some(*callee) } else { None }).collect();
+            exprs.iter().filter_map(|it| if let Expr::Call(callee, ..) = it { Some(*callee) } else { None }).collect();
         let (mut edges, mut beside) = (Vec::new(), FxHashMap::default());
         for expr in &exprs {
             match expr {
@@ -216,7 +216,8 @@ impl Fuser<'_> {
                 }
                 Expr::Handle(handle) => {
                     let site = self.describe_handle(surveyor, handle, &mut edges);
-                    if let End::Tail(Expr::Call(callee, _)) = self.function(handle.body.func).blocks[BlockId::ENTRY].end
+                    if let End::Tail(Expr::Call(callee, ..)) =
+                        self.function(handle.body.func).blocks[BlockId::ENTRY].end
                         && called.contains(&callee)
                     {
                         beside.insert(callee, site);
@@ -234,7 +235,7 @@ impl Fuser<'_> {
             }
         }
         for expr in &exprs {
-            if let Expr::Call(callee, _) = expr {
+            if let Expr::Call(callee, ..) = expr {
                 let target = surveyor.vertex(*callee);
                 edges.push(beside.get(callee).map_or(Edge::Call(target), |&site| Edge::Beside(site, target)));
             }

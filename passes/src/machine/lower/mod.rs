@@ -17,6 +17,7 @@ use effc_ir::machine::{
     Class, End, FuncId, Function, Kind, Name, Op, Operand, Operands, Program, State, StateId, Static, StaticId, Step,
     VarInfo, Vars,
 };
+use effc_ir::trail::Trail;
 use layout::Layouts;
 use rustc_hash::FxHashMap;
 
@@ -119,7 +120,7 @@ impl Module<'_> {
             args.extend(self.layouts[shape].classes.iter().map(|_| Operand::Var(var)));
         }
         let results = self.program.functions[entry.func].results.iter().map(|&class| function.fresh(class)).collect();
-        steps.push(Step { results, op: Op::Call(entry.func), args });
+        steps.push(Step { results, op: Op::Call(entry.func, Trail::NONE), args });
         function.states[StateId::ENTRY] = State { params: Vars::new(), steps, end: End::Return(Operands::new()) };
         let func = self.program.functions.push(function);
         self.program.entries.push(func);
@@ -177,11 +178,15 @@ impl Translator<'_, '_> {
         block.stmts.iter().for_each(|stmt| self.stmt(stmt));
         let end = match &block.end {
             core::End::Return(atom) => End::Return(self.atom(*atom, self.signature.result)),
-            core::End::Tail(Expr::Call(func, args)) => End::TailCall(*func, self.call_args(*func, args)),
+            core::End::Tail(Expr::Call(func, args, trail)) => {
+                End::TailCall(*func, self.call_args(*func, args), trail.clone())
+            }
             core::End::Tail(other) => unreachable!("not first order: {other:?}"),
             core::End::Jump(target, args) => return self.jump(*target, args),
             core::End::Match(value, arms, default) => return self.select(*value, arms, *default),
-            core::End::Fail(message) => self.scalar(*message).map_or(End::Unreachable, End::Fail),
+            core::End::Fail(message, trail) => {
+                self.scalar(*message).map_or(End::Unreachable, |message| End::Fail(message, trail.clone()))
+            }
             core::End::Unreachable => End::Unreachable,
         };
         self.function.states[self.current].end = end;
@@ -194,9 +199,9 @@ impl Translator<'_, '_> {
                 let (shape, name) = (self.signature.vars[stmt.var], self.source.vars[stmt.var]);
                 self.words[stmt.var] = self.construct(shape, *ctor, fields, name);
             }
-            Expr::Call(func, args) => {
+            Expr::Call(func, args, trail) => {
                 let (args, results) = (self.call_args(*func, args), self.declare(&[stmt.var]));
-                self.emit(results, Op::Call(*func), args);
+                self.emit(results, Op::Call(*func, trail.clone()), args);
             }
             other => unreachable!("not first order: {other:?}"),
         }
