@@ -90,7 +90,7 @@ impl Pipeline {
         backend::Options { stats, check: self.verify, interruptible: self.is_interruptible }
     }
 
-    pub fn fuse(&self, program: &mut Program, fuse: bool, exports: &[FnId]) -> Result<Fused, Diagnostics> {
+    pub fn fuse(&self, program: &mut Program, fuse: bool, exports: &[FnId]) -> Fused {
         effc_passes::compile(program, &self.pass_options(fuse, exports))
     }
 

@@ -5,20 +5,15 @@ use crate::table::{self, Form, Pass, Stage, Step};
 use crate::unit::{Fused, Options, Source, Unit};
 use crate::{core as core_passes, emit};
 use effc_ir::core::{Expr, FuncId, Instance, Printer, TypeKey};
-use effc_ir::diagnostic::Diagnostics;
 use effc_ir::{machine, print, typed};
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-/// Consumer fusion adds to `source`. The only error is a program past the limit on copies.
-pub fn compile(source: &mut typed::Program, options: &Options) -> Result<Fused, Diagnostics> {
+/// Consumer fusion adds to `source`.
+pub fn compile(source: &mut typed::Program, options: &Options) -> Fused {
     let mut fused = Fused::new(options);
-    let mut unit = Unit::new(Source::Changing(source), &mut fused);
-    unit.stages(table::TO_FUSED);
-    match unit.error {
-        Some(error) => Err(Diagnostics::new(source.sources.clone(), vec![error])),
-        None => Ok(fused),
-    }
+    Unit::new(Source::Changing(source), &mut fused).stages(table::TO_FUSED);
+    fused
 }
 
 impl Fused {
@@ -71,9 +66,6 @@ impl Unit<'_> {
 
     /// The one wrapper. Returns whether the pass changed the program.
     pub(crate) fn run(&mut self, pass: &Pass) -> bool {
-        if self.error.is_some() {
-            return false;
-        }
         let started = Instant::now();
         let is_skipped = pass.optional && self.fused.options.skip.contains(&pass.name);
         let changed = !is_skipped && (pass.run)(self);

@@ -4,7 +4,6 @@ use crate::elaborate::Collapse;
 use crate::report::Site;
 use crate::{consumer, scopes};
 use effc_ir::core::{self, Shapes};
-use effc_ir::diagnostic::Diagnostic;
 use effc_ir::machine;
 use effc_ir::source::Span;
 use effc_ir::typed::{self, FnId};
@@ -95,12 +94,10 @@ pub struct Unit<'a> {
     pub growth: usize,
     /// Whether core has changed since its shapes were inferred.
     pub is_stale: bool,
-    /// No pass runs after one has set it.
-    pub error: Option<Diagnostic>,
 }
 
 impl<'a> Unit<'a> {
     pub fn new(source: Source<'a>, fused: &'a mut Fused) -> Self {
-        Unit { source, fused, machine: machine::Program::default(), growth: 0, is_stale: false, error: None }
+        Unit { source, fused, machine: machine::Program::default(), growth: 0, is_stale: false }
     }
 }

@@ -23,7 +23,7 @@ pub fn compile(flags: &Compile, style: Style) -> Outcome {
     if let Some(stage) = flags.emit {
         return print(emit(&mut pipeline, &mut program, stage, !flags.no_fuse)?);
     }
-    let mut fused = pipeline.fuse(&mut program, !flags.no_fuse, &[])?;
+    let mut fused = pipeline.fuse(&mut program, !flags.no_fuse, &[]);
     if flags.print_after.is_some() {
         pipeline.lower(&mut fused, &program);
         return print(fused.printed.unwrap_or_default());
@@ -42,7 +42,7 @@ fn emit(pipeline: &mut Pipeline, program: &mut Program, stage: Stage, fuse: bool
     if stage == Stage::Core {
         return Ok(effc_passes::core_text(program, &pipeline.pass_options(fuse, &[])));
     }
-    let mut fused = pipeline.fuse(program, fuse, &[])?;
+    let mut fused = pipeline.fuse(program, fuse, &[]);
     match stage {
         Stage::Fused => return Ok(fused.to_eir(program)),
         Stage::Optimised => return Ok(fused.to_core_text(program)),

@@ -75,7 +75,7 @@ fn check(source: &Source, style: Style) -> Outcome {
 fn explain(source: &Source) -> Outcome {
     let mut pipeline = Pipeline::new();
     let (mut program, _) = load(&mut pipeline, source)?;
-    let fused = pipeline.fuse(&mut program, true, &[])?;
+    let fused = pipeline.fuse(&mut program, true, &[]);
     print(crate::explain::render(&program, &fused))
 }
 

@@ -28,7 +28,7 @@ pub fn run(flags: &Run, style: Style) -> Outcome {
     let built = ManuallyDrop::new(if flags.interpret {
         None
     } else {
-        let fused = pipeline.fuse(&mut program, !flags.no_fuse, &[])?;
+        let fused = pipeline.fuse(&mut program, !flags.no_fuse, &[]);
         Some(pipeline.build(fused, &program, flags.stats)?)
     });
 

@@ -47,7 +47,7 @@ impl Compiler {
         let (interface, exports) = Interface::new(&program, functions)?;
         let mut module = Module { code: None, interface: Arc::new(interface), is_interruptible: self.is_interruptible };
         if !exports.is_empty() {
-            let fused = pipeline.fuse(&mut program, true, &exports).map_err(rejected)?;
+            let fused = pipeline.fuse(&mut program, true, &exports);
             let built = pipeline.build(fused, &program, false).map_err(|error| Error::Io(io::Error::other(error)))?;
             module.code = Some(built.module);
         }

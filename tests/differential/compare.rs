@@ -13,6 +13,9 @@ use effc_passes::{Fused, Options};
 const STEPS: u64 = 100_000;
 const BYTES: usize = 256 << 20;
 
+/// For long campaigns: only one program in so many has its passes verified, and the runtime checking it.
+const BRIEF_SHARE: u64 = 8;
+
 /// What a user can see of a run.
 #[derive(Debug, PartialEq)]
 pub struct Behaviour {
@@ -30,17 +33,19 @@ pub fn compare(seed: u64, text: &str, enter: impl Fn(&str)) -> Result<Vec<&'stat
     let program = check(text)?;
     enter("interpreter");
     let Some(expected) = interpret(&program) else { return Ok(vec!["too long to run"]) };
+    let verify = std::env::var_os("EFFC_BRIEF").is_none() || seed.is_multiple_of(BRIEF_SHARE);
+    let options = Options { verify, ..Options::default() };
     enter("fused");
-    let (mut fused, changed) = fuse(program.clone(), Options::default())?;
+    let (mut fused, changed) = fuse(program.clone(), &options);
     let is_fused = fused.handlers_left() == 0;
     let emitted = is_fused.then(|| fused.to_eir(&changed));
-    run(&mut fused, &changed, &expected)?;
+    run(&mut fused, &changed, verify, &expected)?;
     enter("unfused");
-    let (mut unfused, unchanged) = fuse(program.clone(), Options { fuse: false, ..Options::default() })?;
-    run(&mut unfused, &unchanged, &expected)?;
+    let (mut unfused, unchanged) = fuse(program.clone(), &Options { fuse: false, ..options.clone() });
+    run(&mut unfused, &unchanged, verify, &expected)?;
     if let Some(text) = emitted {
         enter("emitted");
-        let (mut again, program) = fuse(check(&text)?, Options::default())?;
+        let (mut again, program) = fuse(check(&text)?, &options);
         execute(
             &again.lower(&program),
             backend::Options { stats: true, check: false, interruptible: true },
@@ -48,7 +53,7 @@ pub fn compare(seed: u64, text: &str, enter: impl Fn(&str)) -> Result<Vec<&'stat
         )?;
     }
     enter("mixed");
-    run_mixed(&mut Random(seed), program.clone(), &expected)?;
+    run_mixed(&mut Random(seed), program, verify, &expected)?;
     let mut traits = vec![if is_fused { "wholly fused" } else { "on the general path" }];
     traits.extend(expected.failed.then_some("failing at run time"));
     traits.extend(fused.consumers.iter().any(|it| it.outcome.is_ok()).then_some("with a fused consumer"));
@@ -71,29 +76,31 @@ pub fn interpret(program: &Program) -> Option<Behaviour> {
     }
 }
 
-fn fuse(mut program: Program, options: Options) -> Result<(Fused, Program), Fault> {
-    let fused = effc_passes::compile(&mut program, &Options { verify: true, ..options });
-    Ok((fused.map_err(|errors| errors.render(false))?, program))
+fn fuse(mut program: Program, options: &Options) -> (Fused, Program) {
+    (effc_passes::compile(&mut program, options), program)
 }
 
 /// Fuses a random choice of the handlers, and leaves out a few of the optional passes, or half, or nearly all.
-fn run_mixed(random: &mut Random, program: Program, expected: &Behaviour) -> Result<(), Fault> {
+fn run_mixed(random: &mut Random, program: Program, verify: bool, expected: &Behaviour) -> Result<(), Fault> {
     let (chance, fuses) = (random.pick(&[10, 10, 50, 90]), random.percent(90));
     let plan = random.below(1 << 20) as u64;
     let optional = effc_passes::passes().into_iter().filter(|pass| pass.optional);
     let skip: Vec<_> = optional.map(|pass| pass.name).filter(|_| random.percent(chance)).collect();
-    let (mut fused, program) =
-        fuse(program, Options { fuse: fuses, random_plan: Some(plan), skip: skip.clone(), ..Options::default() })?;
-    execute(&fused.lower(&program), backend::Options { check: true, ..Default::default() }, expected).map_err(|fault| {
-        let flags: String = skip.iter().map(|name| format!(" --skip {name}")).collect();
-        format!("{fault}\nwith EFFC_PLAN={plan}{}{flags}", if fuses { "" } else { " --no-fuse" })
-    })
+    let (mut fused, program) = fuse(
+        program,
+        &Options { fuse: fuses, random_plan: Some(plan), verify, skip: skip.clone(), ..Options::default() },
+    );
+    execute(&fused.lower(&program), backend::Options { stats: true, check: verify, interruptible: false }, expected)
+        .map_err(|fault| {
+            let flags: String = skip.iter().map(|name| format!(" --skip {name}")).collect();
+            format!("{fault}\nwith EFFC_PLAN={plan}{}{flags}", if fuses { "" } else { " --no-fuse" })
+        })
 }
 
 /// The checking mode goes round the inline allocator and the generated routine that frees, so both are run.
-fn run(fused: &mut Fused, program: &Program, expected: &Behaviour) -> Result<(), Fault> {
+fn run(fused: &mut Fused, program: &Program, verify: bool, expected: &Behaviour) -> Result<(), Fault> {
     let machine = fused.lower(program);
-    [true, false].into_iter().try_for_each(|check| {
+    [true, false].into_iter().filter(|&check| verify || !check).try_for_each(|check| {
         execute(&machine, backend::Options { stats: true, check, interruptible: false }, expected)
     })
 }

@@ -17,6 +17,9 @@ use std::env;
 use std::ops::Range;
 use std::process::ExitCode;
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     if env::args().any(|argument| argument == worker::FLAG) {
         worker::serve();

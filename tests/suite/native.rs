@@ -25,7 +25,7 @@ fn compiles_for_aarch64(text: String) -> Outcome {
     let compile = move || -> Outcome {
         let mut program = effc_ir::check::check_text(&text).map_err(|errors| errors.render(false))?;
         let options = effc_passes::Options::default();
-        let mut fused = effc_passes::compile(&mut program, &options).map_err(|errors| errors.render(false))?;
+        let mut fused = effc_passes::compile(&mut program, &options);
         let listing = effc_backend::asm(&fused.lower(&program), Default::default(), Target::Aarch64)?;
         if listing.contains("x21") { Ok(()) } else { Err("the code never reads the pinned register".into()) }
     };

@@ -25,7 +25,7 @@ fn print_after(source: &str, pass: &'static str, kept: &[&str]) -> String {
     let mut program = check_text(source).unwrap_or_else(|errors| panic!("{}", errors.render(false)));
     let skip = passes().iter().map(|pass| pass.name).filter(|name| !kept.contains(name)).collect();
     let options = Options { verify: true, skip, print_after: Some(pass), ..Options::default() };
-    let mut fused = compile(&mut program, &options).unwrap_or_else(|errors| panic!("{}", errors.render(false)));
+    let mut fused = compile(&mut program, &options);
     if fused.printed.is_none() {
         fused.lower(&program);
     }

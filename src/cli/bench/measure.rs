@@ -102,7 +102,7 @@ fn run_once(
     let mut pipeline = Pipeline::new();
     pipeline.is_interruptible = flags.limits.time_limit.is_some();
     let (mut program, _) = load(&mut pipeline, &job.source)?;
-    let fused = pipeline.fuse(&mut program, fuse, &[])?;
+    let fused = pipeline.fuse(&mut program, fuse, &[]);
     let built = pipeline.build(fused, &program, !is_timed)?;
     let mut output = Hash::default();
     input.position = 0;
