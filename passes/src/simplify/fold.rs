@@ -13,7 +13,7 @@ pub fn fold(prim: Prim, args: &[Atom]) -> Option<Atom> {
         (Add | Subtract | BitOr | BitXor | ShiftLeft | ShiftRight | ShiftRightUnsigned, &[x, Int(0)]) => x,
         (Multiply | Divide, &[x, Int(1)]) => x,
         (Multiply | BitAnd, &[Int(0), _] | &[_, Int(0)]) | (Remainder, &[_, Int(1 | -1)]) => Int(0),
-        (IntEqual | IntLess, &[a, b]) if a == b => Atom::bool(prim == IntEqual),
+        (IntEqual | IntLess | Same, &[a, b]) if a == b => Atom::bool(prim != IntLess),
         (IntSelect, &[condition @ Atom::Ctor(_), yes, no]) => [no, yes][usize::from(condition == Atom::bool(true))],
         (StrEqual, &[Atom::Str(a), Atom::Str(b)]) | (Equal, &[Atom::Str(a), Atom::Str(b)]) => Atom::bool(a == b),
         (Equal, &[Atom::Ctor(a), Atom::Ctor(b)]) => Atom::bool(a == b),

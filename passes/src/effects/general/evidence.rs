@@ -42,6 +42,12 @@ pub struct Record {
 }
 
 impl Member {
+    /// A record's fields, but for its cells.
+    pub fn vacated(&self, record: &Record) -> Vec<Option<Atom>> {
+        let cells = self.cells();
+        record.fields.iter().enumerate().map(|(at, &field)| (!cells.contains(&at)).then_some(field)).collect()
+    }
+
     fn record(&self, node: Atom, header: &[Atom], mut fields: Atoms) -> Record {
         let link = if self.saved.is_empty() { None } else { fields.pop() };
         let slots = if self.keeps_slots { fields.pop() } else { None };
@@ -271,10 +277,7 @@ impl Fuser<'_> {
                 |it: &Member| it.parts.first().is_none_or(|part| fuser.handler(part.0.instance).is_direct);
             let wanted = group.members_with(|it| can_be_passed(it) && !it.has_forward());
             group.each_member(code, params[0], &wanted, |code, at, record| {
-                let cells = group.members[at].cells();
-                let kept = |(index, &field): (usize, &Atom)| (!cells.contains(&index)).then_some(field);
-                let values: Vec<_> = record.fields.iter().enumerate().map(kept).collect();
-                let inside = fuser.install(code, group, at, &values, outside);
+                let inside = fuser.install(code, group, at, &group.members[at].vacated(&record), outside);
                 let inside = code.ctor(pair, &inside.atoms());
                 code.end(End::Return(inside));
             });

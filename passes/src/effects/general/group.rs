@@ -67,6 +67,8 @@ pub struct Member {
     /// Whether its scopes can run as plain calls, with the evidence of their operation: it is direct, has one part,
     /// and its clauses need no evidence.
     pub is_flat: bool,
+    /// The level of all that can pass its `handle`s on the way out. Below `Captures`, its clauses are never captured.
+    pub outer_level: Level,
     /// Whether a record counts the bodies that are running with it, so that a kept continuation can tell if it is free.
     pub counts_runs: bool,
     /// The cells that a scope takes along, by their places among the record's fields.
@@ -158,6 +160,8 @@ pub struct Group {
     pub everything: Effects,
     /// Whether records ever have to be installed anew, for a resumption or a scope.
     pub reinstalls: bool,
+    /// Whether a scope can pass a handler that stops, and so has to carry that stop.
+    pub carries: bool,
     /// Whether a stop goes through resumed frames one by one, since a flat scope among them may have to take it.
     pub unwinds: bool,
     levels: FxHashMap<(EffectId, bool), Level>,
@@ -265,11 +269,8 @@ impl Fuser<'_> {
     pub fn add_group(&mut self, sites: &[&Delimited], outside: &BTreeSet<Instance>, cause: Cause) -> Rc<Group> {
         let (mut outward, mut everything) = (Effects::default(), Level::Captures.marks());
         for site in sites {
-            outward.include(&site.rest);
+            outward.include(&self.passing_out(site));
             everything.include(&site.inside);
-            if matches!(site.occupant, Occupant::Handler(instance) if self.is_eilenberg_moore(instance)) {
-                outward.include(&site.inside);
-            }
         }
         outward.widen(|effect| self.elaborator.is_masked(effect));
         everything.include(&outward);
@@ -286,7 +287,21 @@ impl Fuser<'_> {
         }
         self.plan_records(&mut group);
         self.find_levels(&mut group);
+        for site in sites {
+            let level = group.level(&self.passing_out(site));
+            let known = &mut group.members[group.member_of[&site.occupant]].outer_level;
+            *known = level.max(*known);
+        }
         self.register(group)
+    }
+
+    /// What a site's body and clauses may perform outside it.
+    fn passing_out(&self, site: &Delimited) -> Effects {
+        let mut effects = site.rest.clone();
+        if matches!(site.occupant, Occupant::Handler(instance) if self.is_eilenberg_moore(instance)) {
+            effects.include(&site.inside);
+        }
+        effects
     }
 
     /// A group without members, from which every operation escapes. Its copies perform nothing.
@@ -335,6 +350,7 @@ impl Fuser<'_> {
             escaping: FxHashSet::default(),
             everything,
             reinstalls: false,
+            carries: false,
             unwinds: false,
             levels: Level::ALL.into_iter().map(|level| ((level.mark(), false), level)).collect(),
             forwarding: None,
@@ -397,6 +413,7 @@ impl Fuser<'_> {
                 parts,
                 keeps_slots,
                 is_flat,
+                outer_level: Level::Resumes,
                 counts_runs,
                 saved,
                 saved_ctor,
@@ -463,7 +480,7 @@ impl Fuser<'_> {
             group.slots.push(Slot::Forwarder);
         }
         let has_cells = group.members.iter().any(|member| !member.cells().is_empty());
-        let (saves_all, mut can_stop) = (group.saves_all(), false);
+        let saves_all = group.saves_all();
         for at in 0..group.members.len() {
             let member = &group.members[at];
             let Some(instance) = instance(member) else { continue };
@@ -480,7 +497,7 @@ impl Fuser<'_> {
                 || member.effects.iter().any(|&it| self.elaborator.is_masked(it));
             let handler = self.handler(instance);
             let can_be_passed = handler.is_direct && !member.has_forward();
-            can_stop |= can_be_passed && usages.iter().any(|it| it.1.stop != Stop::Never);
+            group.carries |= can_be_passed && usages.iter().any(|it| it.1.stop != Stop::Never);
             let is_flat = has_scopes
                 && can_be_passed
                 && handler.base.is_none()
@@ -493,7 +510,7 @@ impl Fuser<'_> {
             self.elaborator.core.ctors[member.payload].arity = member.arity();
             self.elaborator.core.ctors[member.saved_ctor].arity = member.saved.len() + 1;
         }
-        group.unwinds = can_stop && group.members.iter().any(|member| member.is_flat);
+        group.unwinds = group.carries && group.members.iter().any(|member| member.is_flat);
         if group.members.iter().any(|member| !member.saved.is_empty()) {
             group.slots.push(Slot::Saved);
         }

@@ -8,12 +8,13 @@
 //! | `translate` | The copy of a function that takes evidence, and may return a signal instead of its result. |
 //! | `evidence`, `snapshot` | A handler's record, and the state that a scope takes along. |
 //! | `perform` | An operation: it finds its handler's record, and runs the clause in place if it can. |
-//! | `delimit` | A `handle` or a scope: it installs the record, and takes the signals that are meant for it. |
+//! | `delimit`, `activation`, `signals` | A `handle` or a scope: it installs or reuses records, and takes the signals that are meant for it. |
 //! | `root` | The way into a group from code that has no evidence. |
 //!
-//! The last four write ordinary core, which reaches the evidence through [`Intrinsic`]s and is then translated like
+//! All but the first write ordinary core, which reaches the evidence through [`Intrinsic`]s and is then translated like
 //! the user's code. So their frames are captured like any others.
 
+mod activation;
 mod clauses;
 mod delimit;
 mod evidence;
@@ -21,6 +22,7 @@ mod group;
 mod outside;
 mod perform;
 mod root;
+mod signals;
 mod snapshot;
 mod translate;
 
@@ -51,6 +53,9 @@ pub enum Intrinsic {
     Capture,
     /// Calls a function, and gives `Done(v)` or `Stop(signal)` where that returns or stops.
     Try(FuncId, Level),
+    /// Calls a function that borrows the records among its first arguments: the caller keeps them alive, without a
+    /// frame for that. A tail call stays one, unless the records are new.
+    Lend { func: FuncId, is_new: bool },
     /// Calls a function as it is: one that is translated already, or that performs outside the group.
     Raw(FuncId),
 }
@@ -62,8 +67,14 @@ enum Piece {
     SkipsLeft(EffectId),
     Climb,
     Reinstall,
-    Save { is_first: bool },
-    Restore { is_first: bool },
+    /// The member, whether records were passed, and whether the level rises.
+    Renew(Option<usize>, bool, bool),
+    Save {
+        is_first: bool,
+    },
+    Restore {
+        is_first: bool,
+    },
     Leaf(Ctor),
     Identity,
     Link(FuncId),
@@ -76,7 +87,7 @@ enum Piece {
     Finish(Fold),
     OnStop(Fold),
     OnCapture(Fold),
-    Again(Fold, delimit::Reuse),
+    Again(Fold, activation::Reuse),
     Continuation(Fold, ClauseKind),
     Settle,
     Rest,
@@ -178,7 +189,7 @@ impl Fuser<'_> {
             let func = self.declare(name, args.len());
             let level = match intrinsic {
                 Intrinsic::Stop => Level::Stops,
-                Intrinsic::Capture => Level::Captures,
+                Intrinsic::Capture | Intrinsic::Lend { .. } => Level::Captures,
                 Intrinsic::Try(_, level) => level,
                 Intrinsic::Evidence | Intrinsic::Raw(_) => Level::Resumes,
             };

@@ -1,7 +1,8 @@
 //! An operation at run time: it reads its handler's record from a slot, and runs the clause in place if it can.
 
+use super::activation::Reuse;
 use super::clauses::Resumption;
-use super::delimit::{Delimiter, Entry, Reuse};
+use super::delimit::{Delimiter, Entry};
 use super::evidence::{Evidence, Record};
 use super::group::Slot;
 use super::{Cases, Group, Intrinsic, Level, Piece, call, closure, tail_call};
@@ -286,7 +287,7 @@ impl Fuser<'_> {
                 let args = fuser.clause_args(code, call, &params[..site.len()], operands);
                 tail_call(code, clause.func, &[context, &args]);
             });
-            (func, request.level, args)
+            (func, request.level.min(group.members[member].outer_level), args)
         };
         let put_back = |code: &mut Builder, record: &Record| {
             kept.iter().for_each(|&(at, value)| _ = code.prim(Prim::RefSet, &[record.fields[at], value]));
@@ -324,7 +325,8 @@ impl Fuser<'_> {
             return concat(&[&[closure(self, body, operands)]]);
         }
         let (delimiter, reuse) = if handler.endo.is_some() || handler.level.is_some() {
-            (Delimiter::Scope(member, request.result), if is_lent { Reuse::IfUnmoved } else { Reuse::Never })
+            let reuse = if is_lent { Reuse::in_clause(&group.members[member]) } else { Reuse::Never };
+            (Delimiter::Scope(member, request.result), reuse)
         } else {
             (Delimiter::Passed(request.result), Reuse::Never)
         };

@@ -11,6 +11,7 @@
 //! its frame on the way out, and the delimiter links them. Resumed frames stay on the heap and go on to the next by a
 //! tail call, so a second capture does not pay for them again. They hold no evidence: they are given it.
 
+use super::activation::RECORDS;
 use super::evidence::Evidence;
 use super::outside::unless_stopped;
 use super::{Cases, Group, Intrinsic, Level, Piece, closure, jump, tail_call};
@@ -18,7 +19,7 @@ use crate::effects::cut::Cut;
 use crate::effects::layer::{apply, concat};
 use crate::effects::{Fuser, Origin};
 use cranelift_entity::SecondaryMap;
-use effc_ir::core::{Atom, Atoms, BlockId, Builder, Effects, End, Expr, FuncId, Function, Var};
+use effc_ir::core::{Atom, Atoms, BlockId, Builder, Effects, End, Expr, FuncId, Function, Prim, Var};
 use effc_ir::trail::Trail;
 use rustc_hash::FxHashMap;
 
@@ -46,6 +47,8 @@ struct Translated {
     level: Level,
     /// Whether the code after it takes a `Stop` too.
     is_tried: bool,
+    /// What has to outlive it.
+    lent: Atoms,
 }
 
 impl Writer<'_> {
@@ -154,7 +157,7 @@ impl Fuser<'_> {
                 let rest = cut.resumes_at[block];
                 let is_tail = rest.is_none() && writer.k.is_none();
                 let translated = self.give_evidence(writer, expr, is_tail);
-                if is_tail && translated.level == writer.level && !translated.is_tried {
+                if is_tail && translated.level == writer.level && !translated.is_tried && translated.lent.is_empty() {
                     return crate::effects::prepare::tail(&mut writer.code, translated.expr);
                 }
                 let value = self.open_outcome(writer, translated, rest);
@@ -177,9 +180,9 @@ impl Fuser<'_> {
     fn give_evidence(&mut self, writer: &mut Writer, mut expr: Expr, is_tail: bool) -> Translated {
         let (group, evidence) = (writer.group, writer.evidence.atoms());
         let Some(own) = self.level_of(group, &expr) else {
-            return Translated { expr, level: Level::Resumes, is_tried: false };
+            return Translated { expr, level: Level::Resumes, is_tried: false, lent: Atoms::new() };
         };
-        let (level, mut is_tried) = (own.min(writer.level), false);
+        let (level, mut is_tried, mut lent) = (own.min(writer.level), false, Atoms::new());
         let trail = expr.take_trail();
         let (expr, level) = match expr {
             Expr::Call(func, args, _) => match self.info[func].origin {
@@ -190,6 +193,12 @@ impl Fuser<'_> {
                 Origin::Intrinsic(Intrinsic::Try(func, _)) => {
                     is_tried = true;
                     (Expr::Call(self.translated(group, own, func), concat(&[&evidence, &args]), Trail::NONE), own)
+                }
+                Origin::Intrinsic(Intrinsic::Lend { func, is_new }) => {
+                    if is_new || !is_tail {
+                        lent = args[..RECORDS].into();
+                    }
+                    (Expr::Call(self.translated(group, level, func), concat(&[&evidence, &args]), Trail::NONE), level)
                 }
                 Origin::Intrinsic(Intrinsic::Stop) => (Expr::Ctor(group.ctors.stop, args), own),
                 Origin::Intrinsic(Intrinsic::Capture) => {
@@ -221,13 +230,16 @@ impl Fuser<'_> {
             }
             _ => unreachable!("inner handlers are replaced first, and nothing else performs"),
         };
-        Translated { expr: expr.within(&trail), level, is_tried }
+        Translated { expr: expr.within(&trail), level, is_tried, lent }
     }
 
     /// Goes on with the result of `expr`, and passes its signals on. `rest` is the block that a capture keeps.
     fn open_outcome(&mut self, writer: &mut Writer, translated: Translated, rest: Option<BlockId>) -> Atom {
-        let Translated { expr, level, is_tried } = translated;
+        let Translated { expr, level, is_tried, lent } = translated;
         let (group, outcome) = (writer.group, writer.code.bind(expr));
+        if !lent.is_empty() {
+            writer.code.prim(Prim::Keep, &lent);
+        }
         if level == Level::Resumes {
             return outcome;
         }
