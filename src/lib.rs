@@ -30,6 +30,7 @@ pub mod cli;
 mod diagnostic;
 mod embed;
 mod explain;
+mod failure;
 mod pipeline;
 mod replace;
 mod source;

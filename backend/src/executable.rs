@@ -2,6 +2,7 @@
 
 use crate::data::Data;
 use crate::link::Image;
+use crate::sites::Sites;
 use crate::{Error, Module};
 use std::fs::File;
 use std::io::{self, Read};
@@ -47,7 +48,8 @@ fn encode(image: &Image, notes: &[u8]) -> Vec<u8> {
         image.is_counting.into(),
         image.is_checking.into(),
     ];
-    let tables = [&numbers[..], &image.entries, &image.starts, &image.data.words, &image.data.pointers].map(to_bytes);
+    let (Data { words, pointers, .. }, Sites { index, trails }) = (&image.data, &image.sites);
+    let tables = [&numbers[..], &image.entries, &image.starts, words, pointers, index, trails].map(to_bytes);
     let texts = [&image.names, &image.features].map(|lines| lines.join("\n").into_bytes());
     let sections = tables.iter().chain(&texts).map(Vec::as_slice).chain([&image.code[..], notes]);
     sections.flat_map(|section| [&to_bytes(&[section.len() as u64]), section].concat()).collect()
@@ -63,6 +65,7 @@ fn decode(mut payload: &[u8]) -> Option<(Image, Vec<u8>)> {
         entries: to_words(next()?),
         starts: to_words(next()?),
         data: Data { words: to_words(next()?), pointers: to_words(next()?), kinds },
+        sites: Sites { index: to_words(next()?), trails: to_words(next()?) },
         names: to_lines(next()?),
         features: to_lines(next()?),
         code: next()?.into(),

@@ -11,6 +11,7 @@ pub mod executable;
 mod link;
 mod module;
 mod runtime;
+mod sites;
 mod target;
 #[cfg(test)]
 mod tests;
@@ -25,6 +26,7 @@ pub use runtime::run::{Event, Exchange, Run};
 pub use target::Target;
 
 use effc_ir::machine::Program;
+use effc_ir::trail::Chain;
 use std::fmt;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -65,11 +67,13 @@ pub struct Outcome {
     pub live_at_exit: u64,
     /// By updates of arrays and appends to strings that could not work in place.
     pub bytes_copied: u64,
+    /// See [`Run::chain`].
+    pub chain: Chain,
 }
 
 impl From<Status> for Outcome {
     fn from(status: Status) -> Outcome {
-        Outcome { status, allocations: 0, live_at_exit: 0, bytes_copied: 0 }
+        Outcome { status, allocations: 0, live_at_exit: 0, bytes_copied: 0, chain: Chain::default() }
     }
 }
 

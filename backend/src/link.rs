@@ -3,6 +3,7 @@
 use crate::Error;
 use crate::codegen::{Generator, Object};
 use crate::data::Data;
+use crate::sites::{self, Sites};
 use cranelift_codegen::binemit::Reloc;
 use effc_ir::machine::FuncId;
 
@@ -18,6 +19,7 @@ pub struct Image {
     pub names: Vec<String>,
     pub starts: Vec<u64>,
     pub data: Data,
+    pub sites: Sites,
     /// The sum of all frames: more than any chain of calls without a recursion can use.
     pub unchecked_stack: u64,
     pub largest_frame: u64,
@@ -41,13 +43,18 @@ pub fn link(generator: Generator, objects: Vec<Object>) -> Result<Image, Error> 
         image.unchecked_stack += u64::from(object.frame_bytes);
         image.largest_frame = image.largest_frame.max(object.frame_bytes.into());
     }
-    for (object, &start) in objects.iter().zip(&image.starts) {
+    let mut trails = Vec::new();
+    for (unit, (object, &start)) in objects.iter().zip(&image.starts).enumerate() {
+        let failures = object.trails.failures.iter().enumerate();
+        trails.extend(failures.map(|(index, trail)| (sites::failure(unit, index), trail)));
         for call in &object.calls {
             let at = start as usize + call.offset as usize;
             let distance = image.starts[call.callee] as i64 + call.addend - at as i64;
             patch(&mut image.code[at..at + 4], call.kind, distance)?;
+            trails.extend(call.trail.map(|index| (at as u64 + 4, &object.trails.calls[index])));
         }
     }
+    image.sites = Sites::new(trails);
     image.entries = generator.program.entries.iter().map(|&it| image.starts[FuncId::as_u32(it) as usize]).collect();
     image.data = generator.data;
     Ok(image)

@@ -5,6 +5,7 @@ use crate::target::{Effort, Target};
 use crate::{Error, Limits, Outcome, runtime};
 use cranelift_jit::{BranchProtection, JITMemoryKind, JITMemoryProvider, SystemMemoryProvider};
 use effc_ir::host::{Host, Wire};
+use effc_ir::source::Span;
 use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -60,6 +61,16 @@ impl Module {
     #[inline]
     pub(crate) fn entry(&self, index: usize) -> *const u8 {
         self.0.start.wrapping_add(self.image().entries[index] as usize)
+    }
+
+    /// `None` for an address outside its code.
+    pub(crate) fn offset_of(&self, address: usize) -> Option<u64> {
+        address.checked_sub(self.0.start.addr()).filter(|&offset| offset <= self.code_bytes()).map(|it| it as u64)
+    }
+
+    /// The places in the source that the chain of a failure can name, with repeats.
+    pub fn spans(&self) -> impl Iterator<Item = Span> {
+        self.image().sites.spans()
     }
 
     pub fn code_bytes(&self) -> usize {

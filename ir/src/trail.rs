@@ -38,6 +38,10 @@ impl Call {
 }
 
 impl Chain {
+    pub fn length(&self) -> u64 {
+        self.calls.len() as u64 + self.omitted
+    }
+
     /// Adds a call further out.
     pub fn push(&mut self, call: Call) {
         if self.calls.len() == 2 * KEPT {

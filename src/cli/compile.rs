@@ -35,7 +35,7 @@ pub fn compile(flags: &Compile, style: Style) -> Outcome {
         note(&notes);
     }
     refuse_to_overwrite_source(path, &program)?;
-    executable::write(&built.module, &Signature::of(&program, main), flags.limits, path)
+    executable::write(&built.module, &program.sources, &Signature::of(&program, main), flags.limits, path)
 }
 
 fn emit(pipeline: &mut Pipeline, program: &mut Program, stage: Stage, fuse: bool) -> Outcome<String> {

@@ -4,11 +4,14 @@ use super::options::Style;
 use super::signature::Signature;
 use super::time_limit::{Counted, TimeLimit, Waits};
 use super::{Failure, Outcome};
+use crate::failure::{Place, RunError};
 use crate::system;
 use crate::timer::Alarm;
 use effc_backend::{Limits, Module, Status};
 use effc_ir::host::{Host, Stop, Wire};
 use effc_ir::interpret;
+use effc_ir::source::Span;
+use effc_ir::trail::Chain;
 use effc_ir::typed::{FnId, Program};
 use std::io::{self, BufReader, BufWriter, IsTerminal, Read, StdinLock, StdoutLock, Write};
 use std::time::{Duration, Instant};
@@ -55,12 +58,18 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
         Console { time_limit: time.map(|time| TimeLimit { time, style }), ..self }
     }
 
-    pub fn run(self, module: &Module, args: Vec<Wire>, limits: Limits) -> (Outcome, Counts) {
+    pub fn run(
+        self,
+        module: &Module,
+        args: Vec<Wire>,
+        limits: Limits,
+        locate: impl Fn(Span) -> Option<Place>,
+    ) -> (Outcome, Counts) {
         let mut counts = Counts::default();
-        let outcome = self.supervise(|console, deadline| {
+        let outcome = self.supervise(locate, |console, deadline| {
             let mut run = match module.start(0, limits) {
                 Ok(run) => run,
-                Err(status) => return Ok(status),
+                Err(status) => return Ok((status, Chain::default())),
             };
             run.exchange().received.extend(&args);
             let _alarm = deadline.map(|deadline| Alarm::set(deadline, run.bell().clone())).transpose()?;
@@ -70,36 +79,43 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
                 live_at_exit: outcome.live_at_exit,
                 bytes_copied: outcome.bytes_copied,
             };
-            Ok(outcome.status)
+            Ok((outcome.status, outcome.chain))
         });
         (outcome, counts)
     }
 
     pub fn interpret(self, program: &Program, main: FnId, args: Vec<Wire>, limits: interpret::Limits) -> Outcome {
-        self.supervise(|console, deadline| {
-            Ok(match interpret::run_main(program, main, args, console, interpret::Limits { deadline, ..limits }) {
+        let locate = |span| Some(Place::of(&program.sources, span));
+        self.supervise(locate, |console, deadline| {
+            let (limits, mut chain) = (interpret::Limits { deadline, ..limits }, Chain::default());
+            let status = match interpret::trace_main(program, main, args, console, limits, Some(&mut chain)) {
                 Ok(()) => Status::Done,
                 Err(interpret::Error::OutOfTime) => Status::Interrupted,
                 Err(error) => Status::Failed(error.to_string()),
-            })
+            };
+            Ok((status, chain))
         })
     }
 
     /// `run` is to stop at the deadline, and fails only if it cannot keep time.
-    fn supervise(mut self, run: impl FnOnce(&mut Self, Option<Instant>) -> io::Result<Status>) -> Outcome {
-        let untimed = |error| Failure::Failed(format!("cannot keep the time limit: {error}"));
+    fn supervise(
+        mut self,
+        locate: impl Fn(Span) -> Option<Place>,
+        run: impl FnOnce(&mut Self, Option<Instant>) -> io::Result<(Status, Chain)>,
+    ) -> Outcome {
+        let untimed = |error| Failure::failed(format!("cannot keep the time limit: {error}"));
         let limit = self.time_limit;
         let _watchdog = limit.map(|limit| limit.watch(self.waits.clone())).transpose().map_err(untimed)?;
-        let status = run(&mut self, limit.map(|limit| Instant::now() + limit.time)).map_err(untimed)?;
+        let (status, chain) = run(&mut self, limit.map(|limit| Instant::now() + limit.time)).map_err(untimed)?;
         self.finish(match status {
-            Status::Failed(message) => Some(message),
-            Status::Interrupted => limit.map(TimeLimit::message),
+            Status::Failed(message) => Some(RunError::new(message, &chain, locate)),
+            Status::Interrupted => limit.map(|limit| limit.message().into()),
             Status::Done | Status::Stopped => None,
         })
     }
 
     /// What was printed comes out before any error does.
-    fn finish(mut self, error: Option<String>) -> Outcome {
+    fn finish(mut self, error: Option<RunError>) -> Outcome {
         let flushed = self.output.flush().map_err(Failure::output);
         self.failure.or(error.map(Failure::Failed)).map_or(flushed, Err)
     }
@@ -115,7 +131,7 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
             self.output.flush().map_err(Failure::output)?;
         }
         system::read_line(&mut self.input)
-            .map_err(|error| Failure::Failed(format!("cannot read standard input: {error}")))
+            .map_err(|error| Failure::failed(format!("cannot read standard input: {error}")))
     }
 
     /// An `Option` or a `Result` is the index of its constructor, and then its field.
@@ -142,7 +158,7 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
             (Some("write_file"), [Wire::Str(path), Wire::Str(text)]) => {
                 system::write_file(path, text).map_or_else(|cause| (1, Some(cause)), |()| (0, None))
             }
-            _ => return Err(Failure::Failed(format!("internal error: the host has no operation {op}"))),
+            _ => return Err(Failure::failed(format!("internal error: the host has no operation {op}"))),
         };
         Ok([Wire::Int(index)].into_iter().chain(field.map(Wire::Str)).collect())
     }

@@ -2,11 +2,12 @@
 
 use super::options::{MessageFormat, Style};
 use crate::Diagnostic;
+use crate::failure::{Place, RunError};
 use crate::source::cause;
 use clap::ColorChoice;
 use effc_ir::diagnostic::Diagnostics;
 use effc_ir::typed::Program;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::Path;
 
@@ -16,7 +17,7 @@ pub enum Failure {
     /// The command line is wrong, or names a file that cannot be used.
     Usage(String),
     /// The program failed at run time.
-    Failed(String),
+    Failed(RunError),
     /// The end, with this status, and nothing more to say.
     Exit(i32),
 }
@@ -39,11 +40,16 @@ impl Failure {
         Failure::Usage(format!("cannot {verb} `{}`: {}", path.display(), cause(error)))
     }
 
+    /// A run-time error that has no place in the program.
+    pub fn failed(message: String) -> Failure {
+        Failure::Failed(message.into())
+    }
+
     /// A reader that has closed its pipe has all that it wanted.
     pub fn output(error: io::Error) -> Failure {
         match error.kind() {
             ErrorKind::BrokenPipe => Failure::Exit(0),
-            _ => Failure::Failed(format!("cannot write to standard output: {error}")),
+            _ => Failure::failed(format!("cannot write to standard output: {error}")),
         }
     }
 
@@ -51,8 +57,8 @@ impl Failure {
     pub fn report(&self, style: Style) -> i32 {
         let (text, status) = match self {
             Failure::Rejected(errors) => (rendered(errors, "error", style), 2),
-            Failure::Usage(message) => (plain("usage", message, style), 2),
-            Failure::Failed(message) => (plain("run-time", message, style), 1),
+            Failure::Usage(message) => (plain(json!({ "code": "usage", "message": message }), message, style), 2),
+            Failure::Failed(error) => (plain(run_time_json(error), &error.to_string(), style), 1),
             Failure::Exit(status) => return *status,
         };
         note(&text);
@@ -79,11 +85,22 @@ pub fn note(text: &str) {
     let _ = io::stderr().write_all(text.as_bytes());
 }
 
-fn plain(code: &str, message: &str, style: Style) -> String {
+fn run_time_json(error: &RunError) -> Value {
+    let position =
+        |place: &Place| json!({ "file": place.file, "line": place.line, "column": place.column.unwrap_or(1) });
+    let mut object = error.place().map_or_else(|| json!({}), position);
+    (object["code"], object["message"]) = ("run-time".into(), error.message.as_str().into());
+    (object["calls"], object["calls_omitted"]) = (error.calls.iter().map(position).collect(), error.omitted.into());
+    object
+}
+
+/// An error that is no diagnostic, from its JSON fields and its text.
+fn plain(mut object: Value, message: &str, style: Style) -> String {
     let rendered = format!("error: {message}");
     match style.message_format {
         MessageFormat::Json => {
-            format!("{}\n", json!({ "severity": "error", "code": code, "message": message, "rendered": rendered }))
+            (object["severity"], object["rendered"]) = ("error".into(), rendered.into());
+            format!("{object}\n")
         }
         MessageFormat::Human if has_colour(style) => format!("\x1b[1;91merror\x1b[0m: {message}\n"),
         MessageFormat::Human => rendered + "\n",

@@ -5,6 +5,7 @@ use super::failure::note;
 use super::options::{Run, Style};
 use super::signature::Signature;
 use super::{Failure, Outcome, load, milliseconds, read};
+use crate::failure::Place;
 use crate::pipeline::Pipeline;
 use effc_ir::interpret;
 use effc_ir::typed::{ExprKind, Program};
@@ -35,7 +36,9 @@ pub fn run(flags: &Run, style: Style) -> Outcome {
     let compiled = Instant::now();
     let console = Console::standard(&signature).within(flags.limits.time_limit, style);
     let (outcome, counts) = match &*built {
-        Some(built) => console.run(&built.module, args, flags.limits.native()),
+        Some(built) => {
+            console.run(&built.module, args, flags.limits.native(), |span| Some(Place::of(&program.sources, span)))
+        }
         None => (console.interpret(&program, main, args, interpreter_limits(flags)), Counts::default()),
     };
     if !flags.stats {

@@ -39,7 +39,7 @@ impl TimeLimit {
             while receiver.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
                 let count = waits.load(Relaxed);
                 if count % 2 == 1 && count == earlier {
-                    finish(Err(Failure::Failed(self.message())), self.style);
+                    finish(Err(Failure::failed(self.message())), self.style);
                 }
                 (pause, earlier) = (PATIENCE, count);
             }

@@ -6,6 +6,7 @@ use super::interrupt::Watch;
 use super::limits::Limits;
 use super::marshal::{Read, Reader};
 use super::{Error, Module};
+use crate::failure::{Place, RunError};
 use effc_backend::{self as backend, Bell, Event, Queue, Run, Status};
 
 /// Thousands of calls may wait at once, so each reserves only what a thread does.
@@ -66,7 +67,14 @@ impl<'m> Call<'m> {
                 Err(status) => status,
             },
         };
-        Err(failure(status, self.watch.as_deref()))
+        Err(self.failure(status, module))
+    }
+
+    #[cold]
+    fn failure(&self, status: Status, module: &Module) -> Error {
+        let Status::Failed(message) = status else { return failure(status, self.watch.as_deref()) };
+        let error = RunError::new(message, &self.run.chain(), |span| Some(Place::of(&module.interface.sources, span)));
+        Error::Failed(if error.has_callers() { error.to_string() } else { error.message })
     }
 
     #[inline(always)]

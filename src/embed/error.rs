@@ -14,7 +14,8 @@ pub enum Error {
     /// The Rust side does not fit the program: an unknown function, a value of the wrong type, an operation that has no
     /// closure.
     Mismatch(String),
-    /// The program failed as it ran: it panicked, divided by zero, or ran out of stack or memory.
+    /// The program failed as it ran: it panicked, divided by zero, or ran out of stack or memory. If other calls
+    /// led there, the text goes on with a line `  called from FILE:LINE:COLUMN` for each, innermost first.
     Failed(String),
     /// A closure of the [`Host`](crate::Host) stopped the program with this error, or it is an [`Interruption`].
     Stopped(Box<dyn std::error::Error + Send + Sync>),

@@ -3,6 +3,7 @@
 use super::Error;
 use super::ty::{Scope, Ty};
 use cranelift_entity::{EntityRef, PrimaryMap};
+use effc_ir::source::Sources;
 use effc_ir::typed::{CtorDecl, CtorId, EffectId, FnId, Function, Program, Type, TypeDecl, TypeId};
 use std::collections::HashMap;
 use std::fmt;
@@ -28,6 +29,8 @@ pub struct Interface {
     pub ctors: PrimaryMap<CtorId, CtorDecl>,
     pub list: TypeId,
     pub print: usize,
+    /// For the chain of a failure.
+    pub sources: Sources,
 }
 
 /// The name and the types of an entry or of an operation.
@@ -71,6 +74,7 @@ impl Interface {
             ctors: program.ctors.clone(),
             list: program.prelude.list,
             print: program.prelude.print.index(),
+            sources: program.sources.clone(),
         };
         let mut own = HashMap::new();
         for (id, function) in &program.functions {

@@ -12,6 +12,7 @@ macro_rules! trials {
 
 mod algebras;
 mod bench;
+mod chains;
 mod command;
 mod command_line;
 mod converting;
@@ -47,6 +48,7 @@ fn main() {
         files::trials(),
         writing::trials(),
         run_time::trials(),
+        chains::trials(),
         embedding::trials(),
         counts::trials(),
         growth::trials(),

@@ -3,17 +3,19 @@
 use super::emitter::{Emitter, Values, signature};
 use super::flow::Flow;
 use super::heat::StateHeat;
-use super::spills;
 use super::updates::Updates;
+use super::{Trails, spills};
 use crate::runtime::layout::{self, KIND, PILE_GAP, PILE_LIMIT};
 use crate::runtime::routines::Routine;
+use crate::sites;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::Ieee64;
 use cranelift_codegen::ir::types::{F64, I32, I64};
-use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, Signature, StackSlot, Type, Value};
+use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, Signature, SourceLoc, StackSlot, Type, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_entity::{EntityRef, SecondaryMap};
 use effc_ir::machine::{Class, FuncId, Function, Kept, Op, Operand, StateId, Step, Var};
+use effc_ir::trail::Trail;
 use smallvec::SmallVec;
 
 /// How many integers, and how many floats, the `tail` convention passes and returns in registers on every target.
@@ -32,6 +34,7 @@ pub struct Body<'a> {
     spills: SecondaryMap<Var, Option<StackSlot>>,
     pub updates: Updates,
     stack_full: Option<Block>,
+    trails: Trails,
     /// The array and the index that the last step read, and the address of that item.
     pub last_item: Option<([Operand; 2], Value)>,
 }
@@ -59,7 +62,7 @@ fn signature_of(function: &Function) -> Signature {
     signature(CallConv::Tail, &params, &results)
 }
 
-pub fn define(emit: Emitter, func: FuncId, is_optimised: bool) {
+pub fn define(emit: Emitter, func: FuncId, is_optimised: bool) -> Trails {
     let generator = emit.generator;
     let (function, heat) = (&generator.program.functions[func], &generator.heat.states[func]);
     let values = SecondaryMap::with_capacity(function.vars.len());
@@ -74,6 +77,7 @@ pub fn define(emit: Emitter, func: FuncId, is_optimised: bool) {
         spills: SecondaryMap::new(),
         updates: Updates::new(function),
         stack_full: None,
+        trails: Trails::default(),
         last_item: None,
     };
     spills::long_lived(function).into_iter().for_each(|var| body.spills[var] = Some(body.emit.stack_slot(1)));
@@ -82,10 +86,12 @@ pub fn define(emit: Emitter, func: FuncId, is_optimised: bool) {
     body.all_states();
     if let Some(block) = body.stack_full {
         body.emit.enter(block);
-        body.emit.call_routine(Routine::StackFull, &[], &[]);
+        let frame = body.emit.builder.ins().get_frame_pointer(I64);
+        body.emit.call_routine(Routine::StackFull, &[frame], &[]);
         body.emit.trap();
     }
     body.emit.finish();
+    body.trails
 }
 
 impl Body<'_> {
@@ -174,9 +180,12 @@ impl Body<'_> {
             self.last_item = None;
         }
         match step.op {
-            Op::Call(func, _) => {
+            Op::Call(func, ref trail) => {
                 let (callee, args) = (self.callee(func), self.send(&args));
+                self.emit.builder.set_srcloc(SourceLoc::new(self.trails.calls.len() as u32));
+                self.trails.calls.push(trail.clone());
                 let call = self.emit.builder.ins().call(callee, &args);
+                self.emit.builder.set_srcloc(SourceLoc::default());
                 let registers: Values = self.emit.builder.inst_results(call).into();
                 self.receive(&step.results, &registers);
             }
@@ -253,6 +262,14 @@ impl Body<'_> {
             }
             Op::Call(..) | Op::Dup | Op::Drop | Op::CheckStack | Op::Is(_) | Op::Keep => return None,
         })
+    }
+
+    pub fn fail(&mut self, message: Value, trail: &Trail) {
+        let site = self.emit.int(sites::failure(self.func.index(), self.trails.failures.len()) as i64);
+        self.trails.failures.push(trail.clone());
+        let frame = self.emit.builder.ins().get_frame_pointer(I64);
+        self.emit.call_routine(Routine::Fail, &[message, frame, site], &[]);
+        self.emit.trap();
     }
 
     fn check_stack(&mut self, pointer: Value, limit: Value) {

@@ -4,7 +4,6 @@
 //! again at each jump to it.
 
 use super::body::{Body, type_of, types_of};
-use crate::runtime::routines::Routine;
 use crate::tuning::{CHAIN_CASES, COPIED_STATES, COPIED_STEPS, COPIES};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -187,10 +186,7 @@ impl Body<'_> {
             End::Jump(target, _) => {
                 self.jump(target, end.args(), &args);
             }
-            End::Fail(..) => {
-                self.emit.call_routine(Routine::Fail, &args, &[]);
-                self.emit.trap();
-            }
+            End::Fail(_, ref trail) => self.fail(args[0], trail),
             End::Switch(..) | End::Unreachable => self.emit.trap(),
         }
     }

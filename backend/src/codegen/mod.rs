@@ -26,6 +26,7 @@ use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget};
 use cranelift_entity::EntityRef;
 use cranelift_frontend::FunctionBuilderContext;
 use effc_ir::machine::{FuncId, Function, Program};
+use effc_ir::trail::Trail;
 use emitter::Emitter;
 use heat::Heat;
 use std::ops::Range;
@@ -45,6 +46,14 @@ pub struct Object {
     pub is_hot: bool,
     /// The bytes of each short loop.
     pub loops: Vec<Range<usize>>,
+    pub trails: Trails,
+}
+
+#[derive(Default)]
+pub struct Trails {
+    /// By the source location that Cranelift is given for the call.
+    pub calls: Vec<Trail>,
+    pub failures: Vec<Trail>,
 }
 
 pub struct Call {
@@ -52,6 +61,8 @@ pub struct Call {
     pub kind: Reloc,
     pub callee: usize,
     pub addend: i64,
+    /// Its index in [`Trails::calls`].
+    pub trail: Option<usize>,
 }
 
 /// Compiles units: the program's functions by their index, and then the stubs.
@@ -104,17 +115,22 @@ impl<'a> Generator<'a> {
     }
 
     /// Writes a unit's CLIF into `context`, and tells how to compile it.
-    fn write(&self, unit: usize, context: &mut Context, scratch: &mut FunctionBuilderContext) -> &dyn TargetIsa {
+    fn write(
+        &self,
+        unit: usize,
+        context: &mut Context,
+        scratch: &mut FunctionBuilderContext,
+    ) -> (&dyn TargetIsa, Trails) {
         context.clear();
         let emitter = Emitter::new(self, unit, &mut context.func, scratch);
         if let Some(stub) = self.stub(unit) {
             stubs::define(emitter, stub);
-            return &*self.quick;
+            return (&*self.quick, Trails::default());
         }
         let func = FuncId::new(unit);
         let is_optimised = self.gains_from_optimiser(func);
-        body::define(emitter, func, is_optimised);
-        if is_optimised { &*self.full } else { &*self.quick }
+        let trails = body::define(emitter, func, is_optimised);
+        (if is_optimised { &*self.full } else { &*self.quick }, trails)
     }
 
     /// Cranelift's optimiser shares and hoists values with no regard for the calls that they must then outlive. In a
@@ -132,7 +148,7 @@ impl<'a> Generator<'a> {
     ) -> Result<String, Error> {
         let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
         let list = |unit| {
-            let isa = self.write(unit, &mut context, &mut scratch);
+            let (isa, _) = self.write(unit, &mut context, &mut scratch);
             Ok(format!("; {} (u0:{unit})\n{}\n", self.name(unit), show(&mut context, isa)?))
         };
         (0..self.units()).map(list).collect()
@@ -171,7 +187,7 @@ impl<'a> Generator<'a> {
         context: &mut Context,
         scratch: &mut FunctionBuilderContext,
     ) -> Result<Object, Error> {
-        let isa = self.write(unit, context, scratch);
+        let (isa, trails) = self.write(unit, context, scratch);
         let code = compile(context, isa)?;
         let (relocs, buffer) = (code.buffer.relocs().to_vec(), &code.buffer);
         let mut object = Object {
@@ -181,13 +197,18 @@ impl<'a> Generator<'a> {
             frame_bytes: FRAME_SETUP + buffer.frame_layout().map_or(0, |frame| frame.frame_to_fp_offset),
             is_hot: self.is_hot(unit),
             loops: short_loops(code),
+            trails,
         };
+        let located = buffer.get_srclocs_sorted().to_vec();
         for reloc in relocs {
             let FinalizedRelocTarget::ExternalName(ExternalName::User(name)) = reloc.target else {
                 return Err(Error(format!("this processor has no instruction for {}", reloc.target.display(None))));
             };
             let callee = context.func.params.user_named_funcs()[name].index as usize;
-            object.calls.push(Call { offset: reloc.offset, kind: reloc.kind, callee, addend: reloc.addend });
+            let around = located.get(located.partition_point(|it| it.end <= reloc.offset));
+            let around = around.filter(|it| it.start <= reloc.offset && !it.loc.is_default());
+            let trail = around.map(|it| it.loc.bits() as usize);
+            object.calls.push(Call { offset: reloc.offset, kind: reloc.kind, callee, addend: reloc.addend, trail });
         }
         Ok(object)
     }

@@ -64,6 +64,7 @@ impl Instance {
                 received: Default::default(),
                 unread: Default::default(),
                 pause: Pause::Return,
+                failed_at: Default::default(),
             });
         }
         let mut instance = Instance { key, stack, state: State::Returned, bell: None, memory, primed_bytes: 0 };

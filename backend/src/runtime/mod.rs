@@ -4,6 +4,7 @@ mod array;
 pub mod bell;
 mod blocks;
 mod cell;
+mod frames;
 mod heap;
 mod host;
 mod instance;
@@ -66,6 +67,7 @@ pub struct Context {
     received: Queue,
     unread: Cursor,
     pause: Pause,
+    failed_at: frames::Position,
 }
 
 /// A size as people write it.

@@ -1,6 +1,7 @@
 //! The functions that generated code calls, through a table in the context.
 
 use super::cell::Cell;
+use super::frames::Position;
 use super::queue::Item;
 use super::{Context, Pause, Step, failure, switch};
 use effc_ir::failure::{BEFORE_LENGTH, shortened};
@@ -49,8 +50,14 @@ macro_rules! routines {
 }
 
 routines! {
-    Fail(run, message: Cell) = failure(shortened(message.text()));
-    StackFull(run) = run.stack_full();
+    Fail(run, message: Cell, frame: usize, site: u64) = {
+        run.failed_at = Position { frame, site: Some(site) };
+        failure(shortened(message.text()))
+    };
+    StackFull(run, frame: usize) = {
+        run.failed_at = Position { frame, site: None };
+        run.stack_full()
+    };
     Allocate(run, kind: u64) -> Cell = run.heap.allocate(kind as u32, run.heap.entry(kind as u32).words as usize);
     Refill(run, words: usize) = run.heap.refill(words);
     Dispose(run, cell: Cell) = Ok(()).map(|()| run.heap.dispose(cell));

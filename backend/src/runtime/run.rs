@@ -7,6 +7,7 @@ use super::queue::{Item, Queue};
 use super::{Exit, Pause, pool, switch};
 use crate::{Limits, Module, Outcome, Status};
 use effc_ir::host::{Host, Stop};
+use effc_ir::trail::Chain;
 use std::borrow::Cow;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -152,6 +153,11 @@ impl Run<'_> {
         event
     }
 
+    /// The calls that led to the run's failure. It has none if the heap was full.
+    pub fn chain(&self) -> Chain {
+        self.instance().context().failed_at.chain(&self.module, &self.instance().stack)
+    }
+
     /// Runs to the end.
     pub fn finish(mut self, host: &mut dyn Host) -> Outcome {
         let status = loop {
@@ -171,7 +177,8 @@ impl Run<'_> {
         let (allocations, frees) =
             if self.module.image().is_counting { (heap.allocations, heap.frees) } else { (0, 0) };
         let live_at_exit = if status == Status::Done { allocations.abs_diff(frees) } else { 0 };
-        Outcome { status, allocations, live_at_exit, bytes_copied: heap.bytes_copied }
+        let chain = if matches!(status, Status::Failed(_)) { self.chain() } else { Chain::default() };
+        Outcome { status, allocations, live_at_exit, bytes_copied: heap.bytes_copied, chain }
     }
 }
 

@@ -56,6 +56,14 @@ impl Stack {
         self.top().addr() - self.bytes
     }
 
+    /// The caller's frame pointer and the return address, which a frame pointer points at on every target.
+    pub fn frame_record(&self, frame: usize) -> Option<[usize; 2]> {
+        let depth = self.top().addr().checked_sub(frame)?;
+        let is_inside = (size_of::<[usize; 2]>()..=self.mapping.bytes - GUARD).contains(&depth);
+        // SAFETY: both words are inside the mapping and above its guard, and no code is running on the stack.
+        is_inside.then(|| unsafe { self.top().sub(depth).cast::<[usize; 2]>().read_unaligned() })
+    }
+
     /// Whether the system gave less than was asked for.
     pub fn is_short_of(&self, bytes: usize) -> bool {
         self.bytes < bytes.min(MOST)

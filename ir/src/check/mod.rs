@@ -5,7 +5,6 @@ mod alias;
 mod alternatives;
 mod body;
 mod call;
-mod callers;
 mod constants;
 mod context;
 mod coverage;
@@ -68,11 +67,7 @@ pub fn check(name: &str, bytes: &[u8], loader: &mut dyn Loader, options: Options
     let (mut sources, mut errors) = (Sources::default(), Vec::new());
     let modules = load::load(name, bytes, loader, &mut sources, &mut errors);
     match program::check_program(context::Context::new(&modules, &sources, errors, options)) {
-        Ok(program) => {
-            let mut program = Program { sources, ..program };
-            callers::blame_callers(&mut program);
-            Ok(program)
-        }
+        Ok(program) => Ok(Program { sources, ..program }),
         Err(errors) => Err(Diagnostics::new(sources, errors)),
     }
 }

@@ -21,6 +21,7 @@ pub fn opposite<'p>(value: &Value<'p>) -> Value<'p> {
 
 impl<'p> Machine<'_, 'p> {
     fn failure(&self, cause: Cause, span: Span, text: &str) -> Error {
+        self.failed_at.set(Some(span));
         Error::Failed(shortened(&(cause.message(&self.program.sources, span) + shortened(text))).into())
     }
 

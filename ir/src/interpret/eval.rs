@@ -5,7 +5,9 @@ use super::heap::Heap;
 use super::stack::{Frame, Stack};
 use super::value::{Env, Function, INLINE_VALUES, Tag, Value, Values};
 use super::{Error, Host};
+use crate::source::Span;
 use crate::typed::{Arm, BinaryOp, Expr, ExprKind, Label, Literal, Pattern, Program, Stmt};
+use std::cell::Cell;
 
 pub enum Step<'p> {
     Eval(&'p Expr, Env<'p>),
@@ -21,6 +23,10 @@ pub struct Machine<'m, 'p> {
     pub(super) stack: Stack<'p>,
     /// The handlers and masks around `stack`, nearest last.
     pub(super) segments: Vec<Segment<'p>>,
+    pub(super) notes_calls: bool,
+    /// The last call of an operation.
+    pub(super) operation: Option<&'p Span>,
+    pub(super) failed_at: Cell<Option<Span>>,
 }
 
 impl Drop for Machine<'_, '_> {
@@ -34,10 +40,11 @@ impl Drop for Machine<'_, '_> {
 
 impl<'m, 'p> Machine<'m, 'p> {
     pub fn new(program: &'p Program, heap: &'m Heap<'p>, host: &'m mut dyn Host, host_row: &'p [Label]) -> Self {
-        Machine { program, heap, host, host_row, stack: Stack::default(), segments: Vec::new() }
+        let (stack, segments, failed_at) = Default::default();
+        Machine { program, heap, host, host_row, stack, segments, notes_calls: false, operation: None, failed_at }
     }
 
-    pub fn run(mut self, expr: &'p Expr, env: Env<'p>) -> Result<Value<'p>, Error> {
+    pub fn run(&mut self, expr: &'p Expr, env: Env<'p>) -> Result<Value<'p>, Error> {
         let mut step = Step::Eval(expr, env);
         loop {
             self.heap.step_under(self.stack.bytes(), 0)?;
@@ -78,6 +85,7 @@ impl<'m, 'p> Machine<'m, 'p> {
                 Step::Apply(k, value.fields().iter().cloned().collect())
             }
             Frame::Forwarded(_) => Step::Return(value.fields()[0].clone()),
+            Frame::Calls(_) => Step::Return(value),
             Frame::Stop => Step::Return(self.heap.data(Tag::Stopped, [value])),
         })
     }
@@ -105,7 +113,10 @@ impl<'m, 'p> Machine<'m, 'p> {
                 let tail = tail.as_ref().and_then(|_| values.pop());
                 self.heap.list(self.program, values, tail)
             }
-            ExprKind::Call(..) => return Ok(Step::Apply(values.remove(0), values)),
+            ExprKind::Call(callee, _) => {
+                self.note_call(callee, &values[0]);
+                return Ok(Step::Apply(values.remove(0), values));
+            }
             ExprKind::Unary(..) => super::builtins::opposite(&values[0]),
             ExprKind::Binary(BinaryOp::And, _, right) if is_true => return Ok(Step::Eval(right, env)),
             ExprKind::Binary(BinaryOp::Or, _, right) if !is_true => return Ok(Step::Eval(right, env)),
@@ -115,6 +126,7 @@ impl<'m, 'p> Machine<'m, 'p> {
             ExprKind::If(_, then, otherwise) => return Ok(Step::Eval(if is_true { then } else { otherwise }, env)),
             ExprKind::Match(_, arms) => return Ok(self.choose(arms, values.remove(0), env)),
             ExprKind::Handle(handle) => {
+                self.note_place(&handle.site);
                 self.enter(Delimiter::Handler(Handling::new(&self.program.handlers[handle.handler], values)));
                 return Ok(Step::Eval(&handle.body, env));
             }

@@ -170,6 +170,7 @@ impl<'p> Machine<'_, 'p> {
     /// `H[p](s)(Scoped(vs, scopes, k)) = p.scoped(vs, |args, s1| H[endo](s1)(scope(args))…, K)`
     fn own(&mut self, handling: &Handling<'p>, index: usize, mut request: Request<'p>) -> Step<'p> {
         let k = self.capture(handling, index);
+        self.note_clause();
         if handling.handler.level.is_some() {
             let deeper = Handling { level: handling.level + 1, ending: Ending::Promote(k.clone()), ..handling.clone() };
             request = self.carry(request, &Delimiter::Handler(deeper));
@@ -210,6 +211,7 @@ impl<'p> Machine<'_, 'p> {
     pub(super) fn resume(&mut self, resumption: &Resumption<'p>, mut args: Values<'p>) -> Step<'p> {
         if matches!(resumption.handling.ending, Ending::Done) {
             // The handler is direct, so this is its clause's tail call, and the frame is that clause's `Stop`.
+            self.stack.pop_calls();
             self.stack.pop();
         }
         let value = args.remove(0);

@@ -3,6 +3,7 @@
 //! `fold.rs` is the meaning of handlers. The rest of a computation is data, so nothing here recurs on the native stack.
 
 mod builtins;
+mod calls;
 mod eval;
 mod fold;
 mod heap;
@@ -18,6 +19,7 @@ pub(crate) use value::{Env, Function, Tag, Value, equal, show};
 pub use value::{escape_in_pieces, quote, quote_in_pieces};
 
 use crate::host::{Host, Stop, Wire};
+use crate::trail::Chain;
 use crate::typed::{FnId, Program};
 use std::fmt;
 use std::time::Instant;
@@ -77,12 +79,31 @@ pub fn run_main(
     host: &mut dyn Host,
     limits: Limits,
 ) -> Result<(), Error> {
+    trace_main(program, main, args, host, limits, None)
+}
+
+/// The same. If it fails, `chain` gets the calls that led there.
+pub fn trace_main(
+    program: &Program,
+    main: FnId,
+    args: Vec<Wire>,
+    host: &mut dyn Host,
+    limits: Limits,
+    chain: Option<&mut Chain>,
+) -> Result<(), Error> {
     let (heap, main) = (Heap::new(limits), &program.functions[main]);
     let (mut env, mut args) = (Env::default(), args.into_iter());
     for &param in &main.params {
         env = env.with(&heap, param, wire::receive(program, &heap, &main.locals[param].ty, &mut args)?);
     }
-    let result = Machine::new(program, &heap, host, &main.row.labels).run(&main.body, env)?;
+    let mut machine = Machine::new(program, &heap, host, &main.row.labels);
+    machine.notes_calls = chain.is_some();
+    let result = machine.run(&main.body, env);
+    if let (Err(_), Some(chain)) = (&result, chain) {
+        *chain = machine.chain();
+    }
+    drop(machine);
+    let result = result?;
     if !matches!(result, Value::Constant(Tag::Tuple)) {
         host.print(&(show(program, &heap, &result)? + "\n"))?;
     }

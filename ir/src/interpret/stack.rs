@@ -1,5 +1,6 @@
 //! The frames inside the nearest handler or mask.
 
+use super::calls::Calls;
 use super::heap::{CELL_OVERHEAD, Heap, Shared, Stored};
 use super::value::{Env, Value};
 use crate::typed::{Arm, Expr, Stmt};
@@ -17,6 +18,8 @@ pub enum Frame<'p> {
     Forwarded(Value<'p>),
     /// A clause in a forwarded scope that returns without calling `k`.
     Stop,
+    /// It passes the value on.
+    Calls(Calls<'p>),
 }
 
 impl Frame<'_> {
@@ -34,6 +37,10 @@ impl Frame<'_> {
 pub type Frozen<'p> = Option<Shared<'p, Link<'p>>>;
 
 pub struct Link<'p>(Frame<'p>, Frozen<'p>);
+
+pub fn frames<'f, 'p>(frozen: &'f Frozen<'p>) -> impl Iterator<Item = &'f Frame<'p>> {
+    std::iter::successors(frozen.as_deref(), |link| link.1.as_deref()).map(|link| &link.0)
+}
 
 impl Stored for Link<'_> {
     fn extra_bytes(&self) -> usize {
@@ -71,6 +78,18 @@ impl<'p> Stack<'p> {
         let link = self.frozen.take()?;
         self.frozen = link.1.clone();
         Some(link.0.clone())
+    }
+
+    /// Takes the top frame if it is such a note.
+    pub fn pop_calls(&mut self) -> Option<Calls<'p>> {
+        let &Frame::Calls(calls) = self.frames().next()? else { return None };
+        self.pop();
+        Some(calls)
+    }
+
+    /// From the top down.
+    pub fn frames(&self) -> impl Iterator<Item = &Frame<'p>> {
+        self.top.iter().rev().chain(frames(&self.frozen))
     }
 
     /// Takes all the frames out.

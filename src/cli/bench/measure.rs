@@ -4,6 +4,7 @@ use super::Job;
 use crate::cli::console::Console;
 use crate::cli::options::{Bench, Style};
 use crate::cli::{Failure, Outcome, load, milliseconds};
+use crate::failure::Place;
 use crate::pipeline::Pipeline;
 use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, Read, Write};
@@ -82,7 +83,7 @@ pub fn measure(job: &Job, flags: &Bench, style: Style, input: &mut Input, progre
             let output = run_once(job, flags, style, fuse, round > 0, input, side)?;
             if *first_output.get_or_insert(output) != output {
                 let way = if fuse { "a later fused run" } else { "an unfused run" };
-                return Err(Failure::Failed(format!("`{}` printed something else in {way}", job.source.name)));
+                return Err(Failure::failed(format!("`{}` printed something else in {way}", job.source.name)));
             }
         }
     }
@@ -108,7 +109,8 @@ fn run_once(
     input.position = 0;
     let console = Console::new(&job.signature, input, &mut output).within(flags.limits.time_limit, style);
     let start = Instant::now();
-    let (outcome, counts) = console.run(&built.module, job.args.clone(), flags.limits.native());
+    let (outcome, counts) = console
+        .run(&built.module, job.args.clone(), flags.limits.native(), |span| Some(Place::of(&program.sources, span)));
     let time = start.elapsed();
     outcome?;
     if is_timed {
