@@ -50,6 +50,9 @@ impl<'p> Machine<'_, 'p> {
     pub(super) fn note_call(&mut self, callee: &'p Expr, value: &Value<'p>) {
         match value {
             Value::Builtin(..) if matches!(callee.kind, ExprKind::Builtin(_)) => {}
+            Value::Named(_, naming) if !matches!(callee.kind, ExprKind::Function(..)) => {
+                self.note(|calls| _ = [&callee.span, *naming].map(|span| calls.add(span)))
+            }
             Value::Op(_) => self.operation = Some(&callee.span),
             // A clause that ends by resuming is over.
             Value::Function(function) if matches!(**function, Function::Resume(_)) => {

@@ -145,7 +145,7 @@ impl<'m, 'p> Machine<'m, 'p> {
             ExprKind::Literal(Literal::Bool(value)) => Value::Bool(*value),
             ExprKind::Literal(Literal::Str(text)) => self.heap.string(&**text),
             ExprKind::Local(local) => env.get(*local),
-            ExprKind::Function(function, _) => Value::Named(&self.program.functions[*function]),
+            ExprKind::Function(function, _) => Value::Named(*function, &expr.span),
             ExprKind::Op(op) => Value::Op(*op),
             ExprKind::Builtin(builtin) => Value::Builtin(*builtin, &expr.span),
             ExprKind::Lambda(params, body) => {
@@ -209,7 +209,8 @@ impl<'m, 'p> Machine<'m, 'p> {
 
     fn apply(&mut self, callee: Value<'p>, mut args: Values<'p>) -> Result<Step<'p>, Error> {
         let function = match &callee {
-            Value::Named(function) => {
+            Value::Named(function, _) => {
+                let function = &self.program.functions[*function];
                 let bound = function.params.iter().zip(args);
                 return Ok(Step::Eval(
                     &function.body,

@@ -18,7 +18,8 @@ pub enum Value<'p> {
     Constant(Tag),
     Data(Shared<'p, Data<'p>>),
     Cell(Shared<'p, Mutable<'p>>),
-    Named(&'p typed::Function),
+    /// With the place that names it.
+    Named(typed::FnId, &'p Span),
     Op(OpId),
     Builtin(Builtin, &'p Span),
     Function(Shared<'p, Function<'p>>),

@@ -7,6 +7,7 @@ use super::layout::Layout;
 use super::names::Names;
 use crate::tuning::emit::{MAX_EXPRESSION_DEPTH, SHORT};
 use effc_ir::core::{Atom, BlockId, Ctor, End, FuncId, Function, Signature, Text, Var};
+use effc_ir::interpret::quote;
 use rustc_hash::FxHashMap;
 
 pub const UNREACHABLE: &str = "panic(\"unreachable\")";
@@ -130,7 +131,13 @@ impl Printer<'_> {
         let text = match end {
             End::Return(value) => self.operands(&[(*value, Some(self.signature.result))]).remove(0).text,
             End::Tail(expr) => self.expr(expr, self.signature.result).text,
-            End::Fail(message, _) => format!("panic({})", self.operands(&[(*message, None)])[0].text),
+            End::Fail(message, trail) => {
+                // The message has its own place, but one in a standard module tells the user little.
+                let users = trail.calls().iter().enumerate().find(|it| !it.1.is_standard).filter(|it| it.0 > 0);
+                let place = users.map(|it| format!("{}: ", self.context.source.sources.position(it.1.span)));
+                let start = place.map(|place| quote(&place) + " ++ ").unwrap_or_default();
+                format!("panic({start}{})", self.operands(&[(*message, None)])[0].text)
+            }
             End::Match(subject, arms, default) if !arms.is_empty() => {
                 return self.cases(end, *subject, arms, *default, join, lines);
             }
