@@ -23,5 +23,7 @@ pub const COPIED_STATES: usize = 32;
 
 /// How many earlier updates to look through for the array that a number was read from: compile time against stores.
 pub const UPDATES: usize = 8;
+/// How many arrays keep the address of their items at hand: registers against a load and a test.
+pub const KNOWN_ARRAYS: usize = 3;
 /// A tight loop that counts polls once in this many turns: the cost of polls against the delay of an interruption.
 pub const TURNS: i64 = 1 << 14;

@@ -75,7 +75,6 @@ const LOWERING: &[Step] = &[
     Run(FOLD_CONSTANTS),
     Run(LATE_TAIL_RECURSION),
     Run(SWITCHES),
-    Run(BOUNDS_CHECKS),
     Run(IF_CONVERSION),
     Run(SINK_ALLOCATIONS),
     Run(LOOP_TO_RECURSION),
@@ -89,6 +88,7 @@ const LOWERING: &[Step] = &[
     Run(SPILL_CELLS),
     Run(STACK_ALLOCATION),
     Run(BORROW_LOOPS),
+    Run(RESERVE),
     Run(REFERENCE_COUNTS),
     Run(REUSE),
     Run(EXPLICIT_STACK),
@@ -190,9 +190,6 @@ passes! {
     SWITCHES = "switches", optional, Machine,
         "Turn a chain of comparisons with constants into one switch",
         |unit| { machine::switches::run(&mut unit.machine) };
-    BOUNDS_CHECKS = "bounds-checks", optional, Machine,
-        "Test an index once, for both of its bounds",
-        |unit| { machine::bounds_checks::run(&mut unit.machine) };
     IF_CONVERSION = "if-conversion", optional, Machine,
         "Turn a short branch into selects",
         |unit| { machine::if_conversion::run(&mut unit.machine) };
@@ -223,6 +220,9 @@ passes! {
     BORROW_LOOPS = "borrow-loops", optional, Machine,
         "Keep a structure alive around a loop that only reads it",
         |unit| { machine::borrow_loops::run(&mut unit.machine) };
+    RESERVE = "reserve", optional, Machine,
+        "Make room in an array for all that a counted loop will push",
+        |unit| { machine::reserve::run(&mut unit.machine) };
     REFERENCE_COUNTS = "reference-counts", required, Machine,
         "Infer borrowing, and count references",
         |unit| { machine::reference_counts::run(&mut unit.machine) };

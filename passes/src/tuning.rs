@@ -148,7 +148,7 @@ pub mod inline {
     /// Inlined wherever it can run many times: code size against calls.
     pub const SMALL: usize = 14;
     /// The size of a bounds check, which runs as two instructions. So many of them do not count against being small.
-    pub const CHECK: usize = 8;
+    pub const CHECK: usize = 6;
     pub const MOST_CHECKS: usize = 4;
     /// What the copies of a function that is not small may add up to.
     pub const MAX_GROWTH: usize = 100;

@@ -1,13 +1,113 @@
 //! Reading arrays, and changing them in place. One that has no storage is a patch, which the runtime restores.
+//!
+//! What a step has found out about an array serves the steps after it, up to the next join of paths.
 
+use super::body::Body;
 use super::emitter::Emitter;
-use super::updates::Update;
 use crate::runtime::layout::{CAPACITY, COUNT, LENGTH, STORAGE};
 use crate::runtime::routines::Routine;
+use crate::tuning::KNOWN_ARRAYS;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use effc_ir::machine::{Kept, Kind};
+use effc_ir::core::Prim;
+use effc_ir::machine::{Kept, Kind, Op, Operand, Step};
+
+/// An array that is no patch.
+#[derive(Clone, Copy)]
+pub struct Known {
+    array: Operand,
+    kind: Kind,
+    storage: Value,
+    /// The latest index, and the address of its slot.
+    slot: (Operand, Value),
+    /// Whether that slot may be written. The array may still be shared, with a patch that hides this very slot.
+    is_owned: bool,
+}
+
+impl Body<'_> {
+    /// A call may take any array's storage, and one that gains a reference may no longer be written.
+    pub fn forget_arrays(&mut self, step: &Step) {
+        match step.op {
+            Op::Item(..) | Op::Prim(Prim::ArrayLength) => {}
+            Op::Call(..) | Op::Reserve(_) => self.arrays.clear(),
+            Op::Prim(prim) if super::prims::routine(prim).is_some() => self.arrays.clear(),
+            _ => {
+                let passed = &step.args[usize::from(step.op.is_update())..];
+                self.arrays.iter_mut().for_each(|known| known.is_owned &= !passed.contains(&known.array));
+            }
+        }
+    }
+
+    fn recall(&self, array: Operand) -> Option<Known> {
+        self.arrays.iter().find(|known| known.array == array).copied()
+    }
+
+    /// The slow path of a step may have taken the storage of any other array of its kind.
+    fn remember(&mut self, known: Known) {
+        self.arrays.retain(|other| other.kind != known.kind);
+        self.arrays.insert(0, known);
+        self.arrays.truncate(KNOWN_ARRAYS);
+    }
+
+    /// The address of an item.
+    pub fn item(&mut self, kind: Kind, step: &Step, args: &[Value]) -> Value {
+        let (array, index, known) = (step.args[0], step.args[1], self.recall(step.args[0]));
+        if let Some(known) = known.filter(|known| known.slot.0 == index) {
+            return known.slot.1;
+        }
+        let storage = known.map_or_else(|| self.emit.restored(args[0]), |known| known.storage);
+        let slot = self.emit.slot(kind, storage, args[1]);
+        self.remember(Known { array, kind, storage, slot: (index, slot), is_owned: false });
+        slot
+    }
+
+    pub fn set_item(&mut self, kind: Kind, step: &Step, args: &[Value]) -> Value {
+        let (index, known, update) = (step.args[1], self.recall(step.args[0]), self.updates.of[step.results[0]]);
+        let (array, storage, slot) = match known {
+            Some(known) if known.is_owned && known.slot.0 == index => (args[0], known.storage, known.slot.1),
+            _ => {
+                let (array, storage) = self.emit.own(args[0], args[1], |emit, slow| {
+                    known.map_or_else(|| emit.storage_or_leave(args[0], slow), |known| known.storage)
+                });
+                (array, storage, self.emit.slot(kind, storage, args[1]))
+            }
+        };
+        self.emit.drop_words(kind, slot, 0, &update.emptied.words().collect::<Vec<_>>());
+        self.emit.write_item(slot, &args[2..], update.unchanged);
+        self.remember(Known { array: step.results[0].into(), kind, storage, slot: (index, slot), is_owned: true });
+        array
+    }
+
+    pub fn push_item(&mut self, kind: Kind, args: &[Value]) -> Value {
+        self.arrays.retain(|known| known.kind != kind);
+        let emit = &mut self.emit;
+        let index = emit.load(I64, args[0], LENGTH);
+        let (array, storage) = emit.own(args[0], index, |emit, slow| {
+            // A patch has an index in the place of a capacity, which is never above its length.
+            let capacity = emit.load(I64, args[0], CAPACITY);
+            let is_full = emit.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, capacity);
+            emit.leave_if(is_full, slow, &[]);
+            emit.load(I64, args[0], STORAGE)
+        });
+        let (slot, length) = (emit.slot(kind, storage, index), emit.add(index, 1));
+        emit.store(length, array, LENGTH);
+        emit.write_item(slot, &args[1..], Kept::default());
+        array
+    }
+
+    pub fn pop_item(&mut self, kind: Kind, old: Value) -> Value {
+        self.arrays.retain(|known| known.kind != kind);
+        let emit = &mut self.emit;
+        let length = emit.load(I64, old, LENGTH);
+        let index = emit.add(length, -1);
+        let (array, storage) = emit.own(old, index, |emit, slow| emit.storage_or_leave(old, slow));
+        let slot = emit.slot(kind, storage, index);
+        emit.store(index, array, LENGTH);
+        emit.drop_words(kind, slot, 0, &[]);
+        array
+    }
+}
 
 impl Emitter<'_> {
     fn slot(&mut self, kind: Kind, storage: Value, index: Value) -> Value {
@@ -23,8 +123,8 @@ impl Emitter<'_> {
         storage
     }
 
-    /// The address of an item. It holds until another array is used, or a cell is dropped.
-    pub fn item(&mut self, kind: Kind, array: Value, index: Value) -> Value {
+    /// An array's storage, which a patch first takes back.
+    fn restored(&mut self, array: Value) -> Value {
         let (slow, rest) = (self.block(&[], true), self.sibling(&[I64]));
         let storage = self.storage_or_leave(array, slow);
         self.jump(rest, &[storage]);
@@ -32,60 +132,28 @@ impl Emitter<'_> {
         self.call_slow(Routine::Restore, &[array]);
         let storage = self.load(I64, array, STORAGE);
         self.jump(rest, &[storage]);
-        let storage = self.enter(rest)[0];
-        self.slot(kind, storage, index)
+        self.enter(rest)[0]
     }
 
-    /// An equal array that may be changed at `index`, which is its length if it is to grow, and the address of that slot.
-    /// It need not be unshared: the old version may have become a patch that refers to it.
-    fn own_slot(&mut self, kind: Kind, array: Value, index: Value, grows: bool) -> (Value, Value) {
+    /// An equal array that may be changed at `index`, which is its length if it is to grow, and its storage.
+    /// `storage` gives that of an unshared array, or leaves for the slow path.
+    fn own(&mut self, array: Value, index: Value, storage: impl FnOnce(&mut Self, Block) -> Value) -> (Value, Value) {
         let (slow, rest) = (self.block(&[], true), self.sibling(&[I64, I64]));
-        if grows {
-            let capacity = self.load(I64, array, CAPACITY);
-            let is_full = self.builder.ins().icmp(IntCC::Equal, index, capacity);
-            self.leave_if(is_full, slow, &[]);
-        }
         let count = self.load(I32, array, COUNT);
         let is_shared = self.compare(IntCC::NotEqual, count, 1);
         self.leave_if(is_shared, slow, &[]);
-        let storage = self.storage_or_leave(array, slow);
+        let storage = storage(self, slow);
         self.jump(rest, &[array, storage]);
         self.enter(slow);
         let owned = self.call_slow_for_result(Routine::OwnArray, &[array, index]);
         let storage = self.load(I64, owned, STORAGE);
         self.jump(rest, &[owned, storage]);
         let params = self.enter(rest);
-        (params[0], self.slot(kind, params[1], index))
+        (params[0], params[1])
     }
 
     fn write_item(&mut self, slot: Value, words: &[Value], kept: Kept) {
-        (0..)
-            .zip(words)
-            .filter(|it| !kept.contains(it.0 as u32))
-            .for_each(|(index, &word)| self.store(word, slot, 8 * index));
-    }
-
-    pub fn set_item(&mut self, kind: Kind, array: Value, index: Value, words: &[Value], update: Update) -> Value {
-        let (array, slot) = self.own_slot(kind, array, index, false);
-        self.drop_words(kind, slot, 0, &update.emptied.words().collect::<Vec<_>>());
-        self.write_item(slot, words, update.unchanged);
-        array
-    }
-
-    pub fn push_item(&mut self, kind: Kind, array: Value, words: &[Value]) -> Value {
-        let index = self.load(I64, array, LENGTH);
-        let ((array, slot), length) = (self.own_slot(kind, array, index, true), self.add(index, 1));
-        self.store(length, array, LENGTH);
-        self.write_item(slot, words, Kept::default());
-        array
-    }
-
-    pub fn pop_item(&mut self, kind: Kind, array: Value) -> Value {
-        let length = self.load(I64, array, LENGTH);
-        let index = self.add(length, -1);
-        let (array, slot) = self.own_slot(kind, array, index, false);
-        self.store(index, array, LENGTH);
-        self.drop_words(kind, slot, 0, &[]);
-        array
+        let changed = (0..).zip(words).filter(|it| !kept.contains(it.0 as u32));
+        changed.for_each(|(index, &word)| self.store(word, slot, 8 * index));
     }
 }

@@ -1,5 +1,6 @@
 //! A machine function's steps and calls.
 
+use super::arrays::Known;
 use super::emitter::{Emitter, Values, signature};
 use super::flow::Flow;
 use super::heat::StateHeat;
@@ -35,8 +36,7 @@ pub struct Body<'a> {
     pub updates: Updates,
     stack_full: Option<Block>,
     trails: Trails,
-    /// The array and the index that the last step read, and the address of that item.
-    pub last_item: Option<([Operand; 2], Value)>,
+    pub arrays: Vec<Known>,
 }
 
 pub fn type_of(class: Class) -> Type {
@@ -78,7 +78,7 @@ pub fn define(emit: Emitter, func: FuncId, is_optimised: bool) -> Trails {
         updates: Updates::new(function),
         stack_full: None,
         trails: Trails::default(),
-        last_item: None,
+        arrays: Vec::new(),
     };
     spills::long_lived(function).into_iter().for_each(|var| body.spills[var] = Some(body.emit.stack_slot(1)));
     let registers = body.emit.begin(signature_of(function));
@@ -176,9 +176,7 @@ impl Body<'_> {
         for (_, &cell) in step.args.iter().zip(&args).filter(|it| self.function.class_of(*it.0) == Class::Cell) {
             self.emit.check(cell, kind);
         }
-        if !matches!(step.op, Op::Item(..) | Op::Dup) {
-            self.last_item = None;
-        }
+        self.forget_arrays(step);
         match step.op {
             Op::Call(func, ref trail) => {
                 let (callee, args) = (self.callee(func), self.send(&args));
@@ -219,14 +217,13 @@ impl Body<'_> {
             Op::Renew(kind, kept) => emit.fill(args[0], kind, &args[1..], kept),
             Op::Load(_, word) => emit.load(results[0], args[0], layout::word(word)),
             Op::Item(kind, word) => {
-                let known = self.last_item.filter(|last| last.0 == step.args[..]);
-                let item = known.map_or_else(|| emit.item(kind, args[0], args[1]), |last| last.1);
-                self.last_item = Some(([step.args[0], step.args[1]], item));
-                emit.load(results[0], item, 8 * word as i32)
+                let item = self.item(kind, step, args);
+                self.emit.load(results[0], item, 8 * word as i32)
             }
-            Op::SetItem(kind) => emit.set_item(kind, args[0], args[1], &args[2..], self.updates.of[step.results[0]]),
-            Op::Push(kind) => emit.push_item(kind, args[0], &args[1..]),
-            Op::Pop(kind) => emit.pop_item(kind, args[0]),
+            Op::SetItem(kind) => self.set_item(kind, step, args),
+            Op::Push(kind) => self.push_item(kind, args),
+            Op::Pop(kind) => self.pop_item(kind, args[0]),
+            Op::Reserve(_) => emit.call_routine(Routine::Reserve, args, results)[0],
             Op::Read(kind, word) => emit.read_ref(kind, args[0], word, results[0]),
             Op::Take(_, word) => emit.take_ref(args[0], word),
             Op::Write(kind) => {
@@ -234,7 +231,6 @@ impl Body<'_> {
                 return None;
             }
             Op::KindOf => emit.load(I32, args[0], KIND),
-            Op::Below => emit.builder.ins().icmp(IntCC::UnsignedLessThan, args[0], args[1]),
             Op::Same => emit.builder.ins().icmp(IntCC::Equal, args[0], args[1]),
             Op::Release(kind, ref words, kept) => emit.release(kind, args, words, results.first().map(|_| kept))?,
             Op::Hole => emit.stack_words(1),

@@ -166,10 +166,17 @@ impl<'a> Emitter<'a> {
         callee
     }
 
+    /// For a call that is seldom made: a register that it demanded would cost the usual path moves.
+    pub fn pass_in_context(&mut self, args: &[Value]) {
+        for (index, &arg) in (0..).zip(args) {
+            let base = self.base();
+            self.store(arg, base, layout::SLOW_ARGS + 8 * index);
+        }
+    }
+
     pub fn call_stub(&mut self, stub: Stub, args: &[Value]) {
         let callee = self.unit(self.generator.program.functions.len() + stub as usize, Stub::signature);
-        let base = self.base();
-        (0..).zip(args).for_each(|(index, &arg)| self.store(arg, base, layout::SLOW_ARGS + 8 * index));
+        self.pass_in_context(args);
         self.builder.ins().call(callee, &[]);
     }
 

@@ -3,6 +3,7 @@
 //! Cranelift neither rotates loops nor threads jumps. Both come from writing a small state that ends in a switch out
 //! again at each jump to it.
 
+use super::arrays::Known;
 use super::body::{Body, type_of, types_of};
 use crate::tuning::{CHAIN_CASES, COPIED_STATES, COPIED_STEPS, COPIES};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -25,6 +26,8 @@ pub struct Flow {
     pub variables: SecondaryMap<Var, Option<Variable>>,
     /// For a state that leaves all loops: the copied head that it comes from.
     leaves: SecondaryMap<StateId, Option<StateId>>,
+    /// For the arm of a switch that is written only once.
+    arrays: SecondaryMap<StateId, Vec<Known>>,
     /// The variable that the last step set by a test of equality.
     equality: Option<Var>,
 }
@@ -47,7 +50,11 @@ impl Body<'_> {
             self.detach(head);
         }
         self.steps(id);
-        self.end(&self.function.states[id].end);
+        let end = &self.function.states[id].end;
+        if matches!(end, End::Switch(..)) && !self.flow.is_copied[id] {
+            end.successors().into_iter().for_each(|arm| self.flow.arrays[arm] = self.arrays.clone());
+        }
+        self.end(end);
     }
 
     /// Gives the code after a loop its own copies of the loop's variables. One that lived on across calls would be
@@ -68,7 +75,7 @@ impl Body<'_> {
     fn steps(&mut self, id: StateId) {
         let steps = &self.function.states[id].steps;
         self.emit.is_hot = self.emit.generator.heat.is_hot(self.func, id);
-        self.last_item = None;
+        self.arrays = std::mem::take(&mut self.flow.arrays[id]);
         for (at, step) in steps.iter().enumerate() {
             if step.op != Op::Dup || !self.updates.cancelled.contains(&(id, at)) {
                 self.step(step);

@@ -9,7 +9,7 @@ use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use effc_ir::core::Prim;
 
 /// The routine of the same name.
-fn routine(prim: Prim) -> Option<Routine> {
+pub fn routine(prim: Prim) -> Option<Routine> {
     macro_rules! same_names {
         ($($name:ident)*) => { match prim { $(Prim::$name => Some(Routine::$name),)* _ => None } };
     }
@@ -22,6 +22,8 @@ fn routine(prim: Prim) -> Option<Routine> {
 impl Emitter<'_> {
     pub fn prim(&mut self, prim: Prim, args: &[Value], results: &[Type]) -> Option<Value> {
         if let Some(routine) = routine(prim) {
+            let (args, in_context) = args.split_at(if prim == Prim::IndexError { 1 } else { args.len() });
+            self.pass_in_context(in_context);
             return self.call_routine(routine, args, results).first().copied();
         }
         let (a, b) = (args[0], args[args.len() - 1]);
@@ -40,6 +42,7 @@ impl Emitter<'_> {
             Prim::CountOnes => ins.popcnt(a),
             Prim::IntEqual => self.equal(a, b),
             Prim::IntLess => ins.icmp(IntCC::SignedLessThan, a, b),
+            Prim::IntBelow => ins.icmp(IntCC::UnsignedLessThan, a, b),
             Prim::IntSelect => self.select(a, args[1], b),
             Prim::FloatAdd => ins.fadd(a, b),
             Prim::FloatSubtract => ins.fsub(a, b),

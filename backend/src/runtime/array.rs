@@ -4,11 +4,12 @@
 //! one item in which it differs, and a reference to the new one. Using a patch turns that round. This is Baker's shallow
 //! binding, as in Conchon and Filliâtre, *A Persistent Union-Find Data Structure* (2007).
 //!
-//! It departs from them in that each step may make a copy instead, with the odds of its cost to the copy's. So a step takes
-//! constant time on average, versions that are used in turns soon part, and a version that is kept holds few patches.
+//! It departs from them in that a step may make a copy instead, with the odds of its cost to the copy's: each step that turns
+//! a patch, and one that makes a patch once those alive have cost as much as a copy. So a step takes constant time on
+//! average, versions that are used in turns soon part, and a version that is kept holds few patches.
 
 use super::Step;
-use super::cell::Cell;
+use super::cell::{Cell, copy_item};
 use super::heap::Heap;
 use super::layout::{HEAD_WORDS, KindEntry, SIZE_CLASSES};
 
@@ -16,8 +17,18 @@ const LEAST_CAPACITY: usize = 4;
 /// One empty array in this many starts with the least again, so that a few long ones do not make all others large.
 const FORGETFULNESS: usize = 8;
 /// What it costs to make and free a patch, or to turn one, and to count an item's cell up and down: in words copied.
-const STEP_COST: usize = 512;
+const STEP_COST: usize = 256;
 const COUNT_COST: usize = 12;
+/// The most words that are reserved. A larger array grows by doubling, so that a loop that fails early takes little.
+const MOST_RESERVED: usize = 1 << 17;
+
+fn most_inline(entry: KindEntry) -> usize {
+    (SIZE_CLASSES - 1 - HEAD_WORDS).checked_div(entry.words as usize).unwrap_or(usize::MAX)
+}
+
+fn copy_cost(array: Cell, entry: KindEntry) -> usize {
+    array.length() * (entry.words as usize + COUNT_COST * entry.cells as usize)
+}
 
 /// The words of an array whose items are in a block. It has room to become a patch.
 fn version_words(entry: KindEntry) -> usize {
@@ -31,13 +42,28 @@ impl Heap {
             self.restore(array)?;
         }
         let (entry, length) = (self.entry(array.kind()), array.length());
-        let capacity = if index < length { length } else { (2 * length).max(LEAST_CAPACITY) };
         let is_shared = array.count() > 1;
-        if array.is_inline() || is_shared && (entry.holds_itself() || self.is_time_to_copy(array, 1)) {
-            return self.copy_array(array, capacity);
+        let has_many_patches = (*self.patches_of(array) + 1) * STEP_COST > copy_cost(array, entry);
+        if array.is_inline() || is_shared && (entry.holds_itself() || has_many_patches && self.is_time_to_copy(array, 1)) {
+            let capacity = if index < length { length } else { self.foresee(array, entry) };
+            return self.copy_array(array, entry, capacity);
         }
         self.make_room(array, index)?;
-        if is_shared { self.succeed(array, index) } else { Ok(array) }
+        if is_shared { self.succeed(array, entry, index) } else { Ok(array) }
+    }
+
+    /// Takes an array. One that has a block is left to grow by doubling, or by patches.
+    pub fn reserve(&mut self, array: Cell, count: i64) -> Step<Cell> {
+        let (entry, length, is_shared) = (self.entry(array.kind()), array.length(), array.count() > 1);
+        let wanted = length + (count.max(0) as usize).min(MOST_RESERVED / (entry.words as usize).max(1));
+        if !array.is_inline() || wanted <= if is_shared { length } else { array.capacity() } {
+            return Ok(array);
+        }
+        self.copy_array(array, entry, if is_shared { wanted } else { wanted.max(2 * length) })
+    }
+
+    fn patches_of(&mut self, array: Cell) -> &mut usize {
+        &mut self.patches[array.kind() as usize % SIZE_CLASSES]
     }
 
     /// Gives an array's block a slot at `index`, which is at most its length.
@@ -51,22 +77,15 @@ impl Heap {
     }
 
     fn is_time_to_copy(&mut self, array: Cell, steps: usize) -> bool {
-        let KindEntry { words, cells, .. } = self.entry(array.kind());
-        let copy_cost = array.length() * (words as usize + COUNT_COST * cells as usize);
-        self.random_below(copy_cost) < steps * STEP_COST
+        self.random_below(copy_cost(array, self.entry(array.kind()))) < steps * STEP_COST
     }
 
     /// Takes an array that is no patch.
-    fn copy_array(&mut self, array: Cell, capacity: usize) -> Step<Cell> {
-        let (entry, length) = (self.entry(array.kind()), array.length());
-        let (words, cells) = (entry.words as usize, entry.cells as usize);
-        let most_inline = (SIZE_CLASSES - 1 - HEAD_WORDS).checked_div(words).unwrap_or(usize::MAX);
-        // Growth stops once at the most that a cell holds.
-        let capacity = if length < most_inline { capacity.min(most_inline) } else { capacity };
-        let capacity =
-            if capacity > length { self.foresee(array.kind(), length, capacity, most_inline) } else { capacity };
+    #[inline]
+    fn copy_array(&mut self, array: Cell, entry: KindEntry, capacity: usize) -> Step<Cell> {
+        let (words, length) = (entry.words as usize, array.length());
         let copy;
-        if capacity <= most_inline {
+        if capacity <= most_inline(entry) {
             copy = self.allocate(array.kind(), HEAD_WORDS + capacity * words)?;
             copy.set_storage(copy.inline());
         } else {
@@ -75,20 +94,26 @@ impl Heap {
         }
         copy.set_capacity(capacity);
         copy.set_length(length);
-        copy.write_bytes(0, array.bytes(8 * length * words));
+        if length > 0 {
+            copy.write_bytes(0, array.bytes(8 * length * words));
+        }
         self.bytes_copied += 8 * (length * words) as u64;
         if array.let_go() {
             self.dispose(array);
         } else {
-            copy.item_cells(words, cells).for_each(Cell::dup);
+            copy.dup_items(entry);
         }
         Ok(copy)
     }
 
-    /// An empty array starts with the room that the last small one of its kind grew to, since it will probably need that too.
-    fn foresee(&mut self, kind: u32, length: usize, capacity: usize, most_inline: usize) -> usize {
+    /// The capacity of an array that grows. It stops once at the most that a cell holds. An empty array starts with the
+    /// room that the last small one of its kind grew to, since it will probably need that too.
+    fn foresee(&mut self, array: Cell, entry: KindEntry) -> usize {
+        let (length, most_inline) = (array.length(), most_inline(entry));
+        let doubled = (2 * length).max(LEAST_CAPACITY);
+        let capacity = if length < most_inline { doubled.min(most_inline) } else { doubled };
         let forgets = length == 0 && self.random_below(FORGETFULNESS) == 0;
-        let last = &mut self.capacities[kind as usize % SIZE_CLASSES];
+        let last = &mut self.capacities[array.kind() as usize % SIZE_CLASSES];
         if length > 0 || forgets {
             *last = capacity.min(SIZE_CLASSES) as u8;
         }
@@ -96,13 +121,13 @@ impl Heap {
     }
 
     /// Takes a shared array, makes it a patch for `index`, and gives the version that has its storage.
-    fn succeed(&mut self, array: Cell, index: usize) -> Step<Cell> {
-        let entry = self.entry(array.kind());
+    fn succeed(&mut self, array: Cell, entry: KindEntry, index: usize) -> Step<Cell> {
+        *self.patches_of(array) += 1;
         let newer = self.allocate(array.kind(), version_words(entry))?;
         newer.set_length(array.length());
         newer.take_storage(array, index);
         if index < array.length() {
-            array.saved_item(entry).copy_from_slice(newer.item(entry, index));
+            copy_item(array.saved_item(entry), newer.item(entry, index));
             array.saved_cells(entry).for_each(Cell::dup);
         }
         newer.dup();
@@ -128,8 +153,8 @@ impl Heap {
             let (older, index) = (before.newer(), before.patched_index());
             // A version that has got a block of its own may have no room for a longer one.
             self.make_room(holder, index)?;
-            holder.saved_item(entry).copy_from_slice(holder.item(entry, index));
-            holder.item(entry, index).copy_from_slice(before.saved_item(entry));
+            copy_item(holder.saved_item(entry), holder.item(entry, index));
+            copy_item(holder.item(entry, index), before.saved_item(entry));
             before.take_storage(holder, index);
             before.dup();
             self.drop_cell(holder)?;
@@ -142,7 +167,7 @@ impl Heap {
     #[cold]
     fn restore_in_copy(&mut self, patch: Cell, holder: Cell, mut before: Cell) -> Step<()> {
         let entry = self.entry(patch.kind());
-        let (words, cells, length) = (entry.words as usize, entry.cells as usize, patch.length());
+        let (words, length) = (entry.words as usize, patch.length());
         let (capacity, mut newer) = (length.max(1), holder);
         let storage = self.new_block(8 * capacity * words)?;
         let index = patch.patched_index();
@@ -151,14 +176,15 @@ impl Heap {
         self.bytes_copied += 8 * (length * words) as u64;
         while before != Cell::NONE {
             if before.patched_index() < length.min(before.length()) {
-                patch.item(entry, before.patched_index()).copy_from_slice(before.saved_item(entry));
+                copy_item(patch.item(entry, before.patched_index()), before.saved_item(entry));
             }
             let older = before.newer();
             before.set_newer(newer);
             (newer, before) = (before, older);
         }
         patch.set_capacity(capacity);
-        patch.item_cells(words, cells).for_each(Cell::dup);
+        *self.patches_of(patch) -= 1;
+        patch.dup_items(entry);
         if index < length {
             patch.saved_cells(entry).for_each(|cell| _ = cell.let_go());
         }
@@ -166,9 +192,13 @@ impl Heap {
     }
 
     /// Gives up the references that a dead array holds.
+    #[inline]
     pub(super) fn empty_array(&mut self, array: Cell, entry: KindEntry) -> Step<()> {
         if !array.is_patch() {
-            return array.item_cells(entry.words as usize, entry.cells as usize).try_for_each(|item| self.let_go(item));
+            for word in 0..entry.cells as usize {
+                array.column(entry, word).try_for_each(|item| self.let_go(item))?;
+            }
+            return Ok(());
         }
         if array.patched_index() < array.length() {
             array.saved_cells(entry).try_for_each(|cell| self.let_go(cell))?;
@@ -177,11 +207,14 @@ impl Heap {
     }
 
     /// Frees a dead array's block, and gives the words of its cell.
+    #[inline]
     pub(super) fn array_remains(&mut self, array: Cell, entry: KindEntry) -> usize {
         if array.is_inline() {
             return HEAD_WORDS + array.capacity() * entry.words as usize;
         }
-        if !array.is_patch() {
+        if array.is_patch() {
+            *self.patches_of(array) -= 1;
+        } else {
             self.free_block(array.storage(), 8 * array.capacity() * entry.words as usize);
         }
         version_words(entry)
@@ -191,6 +224,11 @@ impl Heap {
 impl Cell {
     fn is_patch(self) -> bool {
         self.storage().is_null()
+    }
+
+    #[inline]
+    fn dup_items(self, entry: KindEntry) {
+        (0..entry.cells as usize).for_each(|word| self.column(entry, word).for_each(Cell::dup));
     }
 
     /// Leaves `other` as a patch for `index` that points here. No count changes.

@@ -17,6 +17,13 @@ pub const CHUNK: usize = size_of::<Chunk>();
 #[repr(C, packed)]
 struct Chunk(MaybeUninit<u64>, MaybeUninit<u64>);
 
+/// An item is a few words, for which a call of `memcpy` would take longer.
+#[inline]
+pub fn copy_item(target: &mut [MaybeUninit<u64>], source: &[MaybeUninit<u64>]) {
+    // SAFETY: a reference is valid to read.
+    target.iter_mut().zip(source).for_each(|(to, from)| *to = unsafe { std::ptr::read_volatile(from) });
+}
+
 macro_rules! fields {
     ($($get:ident $set:ident $type:ty = $offset:expr;)*) => {$(
         pub fn $get(self) -> $type {
@@ -91,12 +98,12 @@ impl Cell {
         (0..cells).map(move |word| unsafe { self.at::<Cell>(WORDS).add(word).read() })
     }
 
-    /// The first `cells` words of each item of an array.
-    pub fn item_cells(self, words: usize, cells: usize) -> impl Iterator<Item = Cell> {
-        let items = if cells == 0 { 0 } else { self.length() };
-        let indices = (0..items).flat_map(move |item| item * words..item * words + cells);
+    /// One of the cells of each item of an array.
+    #[inline]
+    pub fn column(self, entry: KindEntry, word: usize) -> impl Iterator<Item = Cell> {
+        let first = self.storage().cast::<Cell>().wrapping_add(word);
         // SAFETY: see the type.
-        indices.map(move |index| unsafe { self.storage().cast::<Cell>().add(index).read() })
+        (0..self.length()).map(move |item| unsafe { first.add(item * entry.words as usize).read() })
     }
 
     /// A slot of an array, which may be past its length.

@@ -23,6 +23,8 @@ pub struct Heap {
     pub bytes_copied: u64,
     /// What small arrays grew to, by their kind.
     pub(super) capacities: [u8; SIZE_CLASSES],
+    /// How many patches there are, by their kind.
+    pub(super) patches: [usize; SIZE_CLASSES],
     kinds: *const [KindEntry],
     blocks: Blocks,
     page_count: usize,
@@ -44,6 +46,7 @@ impl Heap {
             frees: 0,
             bytes_copied: 0,
             capacities: [0; SIZE_CLASSES],
+            patches: [0; SIZE_CLASSES],
             kinds,
             blocks: Blocks::default(),
             page_count: 0,

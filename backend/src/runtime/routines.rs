@@ -67,6 +67,7 @@ routines! {
     Check(run, cell: Cell, kind: i64) = run.heap.check(cell, u32::try_from(kind).ok());
     /// Leaves its result in the context.
     OwnArray(run, array: Cell, index: usize) = run.heap.own_array(array, index).map(|it| run.slow_result = it.0 as u64);
+    Reserve(run, array: Cell, count: i64) -> Cell = run.heap.reserve(array, count);
     Restore(run, patch: Cell) = run.heap.restore(patch);
     /// Leaves -1, 0 or 1 in the context.
     StrCompare(run, left: Cell, right: Cell) = Ok(left.text().cmp(right.text())).map(|it| run.slow_result = it as u64);
@@ -82,8 +83,11 @@ routines! {
     StrFromCode(run, code: i64) = run.heap.character(code).map(|it| run.slow_result = it.0 as u64);
     StrToFloat(run, string: Cell) -> f64 = Ok(string.text().parse().unwrap_or(f64::NAN));
     ShowInt(run, value: i64) -> Cell = run.heap.string(itoa::Buffer::new().format(value));
-    IndexError(run, start: Cell, index: i64, length: i64) -> Cell =
-        run.heap.string(&format!("{}{index}{BEFORE_LENGTH}{length}", start.text()));
+    /// The index and the length are in the context.
+    IndexError(run, start: Cell) -> Cell = {
+        let [index, length] = [0, 1].map(|at| run.slow_args[at] as i64);
+        run.heap.string(&format!("{}{index}{BEFORE_LENGTH}{length}", start.text()))
+    };
     ShowFloat(run, value: f64) -> Cell = run.heap.string(&format!("{value:?}"));
     ShowStr(run, string: Cell) -> Cell = {
         let poll = run.poller();

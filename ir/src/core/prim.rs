@@ -43,6 +43,8 @@ prims! {
     CountOnes(Int) Int,
     IntEqual(Int, Int) Bool,
     IntLess(Int, Int) Bool,
+    /// `(index, length)`: whether the index is less, and not negative.
+    IntBelow(Int, Int) Bool,
     /// The second operand if the first is true, else the third.
     IntSelect(Bool, Int, Int) Int,
     FloatAdd(Float, Float) Float,

@@ -142,6 +142,8 @@ pub enum Op {
     SetItem(Kind),
     Push(Kind),
     Pop(Kind),
+    /// `(array, count)`: takes the array, and gives an equal one that may have room for so many more items.
+    Reserve(Kind),
     /// Takes the words, and gives a record that may change while it is shared.
     NewRef(Kind),
     /// A word of such a record, with a reference of its own.
@@ -153,8 +155,6 @@ pub enum Op {
     KindOf,
     /// Whether two cells are one.
     Same,
-    /// `(index, length)`: whether the index is less, and not negative.
-    Below,
     /// States that the cell has this kind. It is gone once references are counted, as is `Keep`.
     Is(Kind),
     /// Keeps its arguments alive up to here.

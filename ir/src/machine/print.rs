@@ -71,6 +71,7 @@ impl Printer<'_> {
             Op::SetItem(_) => "set item".into(),
             Op::Push(_) => "push".into(),
             Op::Pop(_) => "pop".into(),
+            Op::Reserve(_) => "reserve".into(),
             Op::NewRef(_) => "new ref".into(),
             Op::Read(_, word) => format!("read[{word}]"),
             Op::Take(_, word) => format!("take[{word}]"),
@@ -83,7 +84,7 @@ impl Printer<'_> {
             Op::PilePush => "pile up".into(),
             Op::PileWord(word) => format!("piled[{word}]"),
             Op::CheckStack => "check stack".into(),
-            Op::Same | Op::Below | Op::Keep | Op::Dup | Op::Drop | Op::Hole | Op::Close => {
+            Op::Same | Op::Keep | Op::Dup | Op::Drop | Op::Hole | Op::Close => {
                 format!("{:?}", step.op).to_lowercase()
             }
         };

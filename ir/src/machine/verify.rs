@@ -114,7 +114,7 @@ impl Program {
             Op::Push(kind) => builds(&[Cell], *kind, Form::Array),
             Op::Write(kind) => results.is_empty() && stores(&[Cell], *kind, Form::Record),
             Op::Pop(_) => is(&[Cell], &[Cell]),
-            Op::Below => is(&[Int, Int], &[Int]),
+            Op::Reserve(_) => is(&[Cell, Int], &[Cell]),
             Op::Same => is(&[Cell, Cell], &[Int]),
             Op::Is(_) | Op::Dup | Op::Drop => is(&[Cell], &[]),
             Op::Keep => results.is_empty(),

@@ -62,7 +62,7 @@ impl Op {
         match self {
             Op::Prim(prim) => prim.is_pure(),
             Op::New(_) | Op::Load(..) | Op::Item(..) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_) => true,
-            Op::KindOf | Op::Same | Op::Below | Op::Is(_) => true,
+            Op::KindOf | Op::Same | Op::Is(_) => true,
             _ => false,
         }
     }
@@ -75,9 +75,9 @@ impl Op {
     /// Whether it is an instruction or two that may run on any operands.
     pub fn is_cheap(&self) -> bool {
         use Prim::*;
-        let Op::Prim(prim) = self else { return matches!(self, Op::Same | Op::Below) };
+        let Op::Prim(prim) = self else { return *self == Op::Same };
         matches!(prim, Add | Subtract | Multiply | BitAnd | BitOr | BitXor | IntEqual | IntLess | IntSelect)
-            || matches!(prim, ShiftLeft | ShiftRight | ShiftRightUnsigned)
+            || matches!(prim, IntBelow | ShiftLeft | ShiftRight | ShiftRightUnsigned)
     }
 }
 

@@ -86,11 +86,8 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn check_index(&mut self, index: Atom, length: Atom, span: Span) {
-        let (mut outside, mut natural, mut inside) = (Exits::new(), Exits::new(), Exits::new());
-        let is_negative = self.code.prim(Prim::IntLess, &[index, Atom::Int(0)]);
-        self.branch(is_negative, &mut outside, &mut natural);
-        self.merge(natural);
-        let is_inside = self.code.prim(Prim::IntLess, &[index, length]);
+        let (mut outside, mut inside) = (Exits::new(), Exits::new());
+        let is_inside = self.code.prim(Prim::IntBelow, &[index, length]);
         self.branch(is_inside, &mut inside, &mut outside);
         self.merge(outside);
         let start = self.message(Cause::IndexOutOfBounds, span);

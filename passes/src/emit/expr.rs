@@ -198,6 +198,11 @@ impl Printer<'_> {
         if prim == Prim::Same {
             return Printed::literal("false".into());
         }
+        if prim == Prim::IntBelow {
+            let parts = [self.atom((args[0], None)), self.atom((args[1], None))];
+            let text = format!("(0 <= {0} && {0} < {1})", parts[0].text, parts[1].text);
+            return Printed::new(text, Precedence::Call, &parts);
+        }
         if prim == Prim::IntSelect {
             // The branches are evaluated only if they are taken, so nothing may be nested into them.
             let parts = [self.operand((args[0], None)), self.atom((args[1], None)), self.atom((args[2], None))];

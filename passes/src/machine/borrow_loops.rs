@@ -13,7 +13,7 @@ use effc_ir::machine::{Class, End, Function, Op, Operands, Program, StateId, Ste
 fn only_reads(step: &Step) -> bool {
     match step.op {
         Op::Prim(prim) => prim != Prim::Concat,
-        Op::Load(..) | Op::Item(..) | Op::KindOf | Op::Same | Op::Below | Op::Is(_) => true,
+        Op::Load(..) | Op::Item(..) | Op::KindOf | Op::Same | Op::Is(_) => true,
         _ => false,
     }
 }

@@ -1,7 +1,6 @@
 //! Lowering to the state machine, and the passes from machine to machine.
 
 pub mod borrow_loops;
-pub mod bounds_checks;
 pub mod dead_words;
 pub mod explicit_stack;
 pub mod fold_constants;
@@ -11,6 +10,7 @@ pub mod lower;
 pub mod merge_functions;
 pub mod move_out;
 pub mod reference_counts;
+pub mod reserve;
 pub mod reuse;
 pub mod simplify_cfg;
 pub mod sink;

@@ -21,9 +21,10 @@ pub enum Shown {
 /// A primitive and its operands, filled up with units.
 type Key = (Prim, [Atom; 2]);
 
-/// Only numbers and truth values are worth keeping: a string that is shared cannot grow in place.
+/// A new string or array is not worth keeping: one that is shared cannot change in place. An item is shared anyway.
 fn key(prim: Prim, args: &[Atom]) -> Option<Key> {
-    (prim.is_pure() && prim.signature()?.1 != Scalar::Str).then_some(())?;
+    let reads_array = matches!(prim, Prim::ArrayLength | Prim::ArrayGet);
+    (reads_array || prim.is_pure() && prim.signature()?.1 != Scalar::Str).then_some(())?;
     match *args {
         [only] => Some((prim, [only, Atom::UNIT])),
         [left, right] => Some((prim, [left, right])),
@@ -97,7 +98,13 @@ impl Available {
         self.ancestors(run).take_while(|&it| it >= at).any(|it| it == at).then_some(value)
     }
 
+    /// length(set(a, i, x))   ==>   length(a)
     pub fn record(&mut self, run: Run, prim: Prim, args: &[Atom], value: Atom) {
+        if prim == Prim::ArraySet
+            && let Some(length) = self.computed(run, Prim::ArrayLength, &args[..1])
+        {
+            self.record(run, Prim::ArrayLength, &[value], length);
+        }
         self.computed.extend(key(prim, args).map(|key| (key, (run, value))));
     }
 }

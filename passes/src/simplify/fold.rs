@@ -37,6 +37,7 @@ fn fold_ints(prim: Prim, a: i64, b: i64) -> Option<Atom> {
         Prim::ShiftRight => a.wrapping_shr(b as u32),
         Prim::ShiftRightUnsigned => (a as u64).wrapping_shr(b as u32) as i64,
         Prim::IntEqual => return Some(Atom::bool(a == b)),
+        Prim::IntBelow => return Some(Atom::bool((0..b).contains(&a))),
         Prim::IntLess => return Some(Atom::bool(a < b)),
         _ => return None,
     }))
