@@ -140,6 +140,34 @@ def scoped_pipeline(size: int) -> Program:
     return handlers + main(f"show(handle {total} with {uses})", "Str"), f'"{result}"'
 
 
+def application(size: int) -> Program:
+    """Ten lines to a service. Each logs, counts and catches, under a handler of its own, and calls two later ones."""
+    count, row = size // 10, "<State, Ask, Error, Tick>"
+
+    def service(i: int) -> str:
+        callees = " + ".join(f"serve{it}(n + 1)" for it in (2 * i + 1, 2 * i + 2) if it < count) or "0"
+        return f"""fn check{i}(n: Int) -> Int ! {row} {{
+  if (n + {i}) % 7 == 0 {{ throw() }};
+  put(get() + 1);
+  sum(map(range(0, n), |it| it * ask()))
+}}
+fn serve{i}(n: Int) -> Int ! {row} {{
+  tick({i});
+  let own = catch(|| handle check{i}(n) with answer({i % 5}), || {i});
+  own + {callees}
+}}"""
+
+    total = 0
+    for i in range(count):
+        n = (i + 1).bit_length()
+        total += i + (i if (n + i) % 7 == 0 else 1 + sum(range(n)) * (i % 5))
+    log = """effect Tick { op tick(n: Int) }
+handler log() for Tick ! <State | e> { base a => a { return(v) => v, tick(n, k) => { put(get() + n); k(()) } } }
+"""
+    body = "handle { let own = serve0(x); put(get() + own) } with log() |> answer(1) |> state(0) |> maybe()"
+    return STATE + CATCH + ASK + log + each(count, service) + "\n" + main(body, "Option[Int]"), f"Some({total})"
+
+
 def many_stacks(size: int) -> Program:
     """Each function calls the next under one of two handlers, so 2^size stacks reach the last."""
     chain = each(
@@ -177,6 +205,7 @@ SHAPES = {
         (nested_scopes, 1_000),
         (pure_functions, 10_000),
         (effectful_functions, 10_000),
+        (application, 10_000),
         (pipeline, 50),
         (scoped_pipeline, 50),
         (many_stacks, 50),
