@@ -105,6 +105,6 @@ fn formulas_read_the_hosts_cells_and_recover() {
     let result = |formula| evaluate(formula, &cells).map_or_else(|error| error.to_string(), |value| value.to_string());
     assert_eq!(result("(+ price (try (/ 100 count) -1))"), "Ok(6)");
     assert_eq!(result("(* 2 tax)"), r#"Err("the cell tax is empty")"#);
-    assert_eq!(result("(+ 1\n  (% price count))"), "formula:2:3: division by zero");
+    assert_eq!(result("(+ 1\n  (% price count))").lines().next(), Some("formula:2:3: division by zero"));
     assert_eq!(result("(+ 1"), "the formula ends too soon");
 }

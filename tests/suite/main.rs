@@ -13,6 +13,7 @@ macro_rules! trials {
 mod algebras;
 mod bench;
 mod chains;
+mod cliffs;
 mod command;
 mod command_line;
 mod converting;
@@ -53,6 +54,7 @@ fn main() {
         counts::trials(),
         growth::trials(),
         stacks::trials(),
+        cliffs::trials(),
         standard::trials(),
         modules::trials(),
         tail_calls::trials(),

@@ -44,7 +44,9 @@ impl Heap {
         let (entry, length) = (self.entry(array.kind()), array.length());
         let is_shared = array.count() > 1;
         let has_many_patches = (*self.patches_of(array) + 1) * STEP_COST > copy_cost(array, entry);
-        if array.is_inline() || is_shared && (entry.holds_itself() || has_many_patches && self.is_time_to_copy(array, 1)) {
+        if array.is_inline()
+            || is_shared && (entry.holds_itself() || has_many_patches && self.is_time_to_copy(array, 1))
+        {
             let capacity = if index < length { length } else { self.foresee(array, entry) };
             return self.copy_array(array, entry, capacity);
         }

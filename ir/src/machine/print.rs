@@ -84,9 +84,7 @@ impl Printer<'_> {
             Op::PilePush => "pile up".into(),
             Op::PileWord(word) => format!("piled[{word}]"),
             Op::CheckStack => "check stack".into(),
-            Op::Same | Op::Keep | Op::Dup | Op::Drop | Op::Hole | Op::Close => {
-                format!("{:?}", step.op).to_lowercase()
-            }
+            Op::Same | Op::Keep | Op::Dup | Op::Drop | Op::Hole | Op::Close => format!("{:?}", step.op).to_lowercase(),
         };
         let equals = if step.results.is_empty() { "" } else { " = " };
         format!("{}{equals}{op}({})", list(&step.results, |&var| self.var(var)), self.operands(&step.args))

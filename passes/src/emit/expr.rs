@@ -195,8 +195,13 @@ impl Printer<'_> {
 
     fn prim(&mut self, prim: Prim, args: &[Atom], shape: ShapeId) -> Printed {
         use Precedence::{Comparison, Product, Sum};
-        if prim == Prim::Same {
+        // Cells of two shapes come from two places, and their types may differ.
+        let shape_of = |at: usize| args[at].as_var().map(|var| self.signature.vars[var]);
+        if prim == Prim::Same || prim == Prim::RefSame && shape_of(0) != shape_of(1) {
             return Printed::literal("false".into());
+        }
+        if prim == Prim::Keep {
+            return self.construct(Ctor::UNIT, Some(shape), &[]);
         }
         if prim == Prim::IntBelow {
             let parts = [self.atom((args[0], None)), self.atom((args[1], None))];

@@ -115,7 +115,7 @@ fn each_pass_does_what_its_page_shows() {
 
 #[test]
 fn each_pass_has_a_case_to_change_and_one_to_leave_alone() {
-    for pass in &passes()[position("simplify")..] {
+    for pass in passes() {
         let text = std::fs::read_to_string(page(pass.name)).unwrap_or_default();
         let (cases, alone) = (text.matches("\n## ").count(), text.matches(&format!("\n## {ALONE}")).count());
         // Nothing looks the same in core and in the machine.
