@@ -66,6 +66,9 @@ pub mod plan {
     pub const WORK_PER_STATEMENT: usize = 500;
     /// A site may stand this often in one stack of handlers, since sites share copies. Once more, and it is unbounded.
     pub const MAX_REPEATS: usize = 2;
+    /// A recursion that installs a handler has a copy for its first level, which runs without it, if that doubles no
+    /// more statements than this. The copy is a little faster.
+    pub const MAX_DOUBLED: usize = 300;
     /// How much more a handler that resumes loses on the general path than one that only stops.
     pub const PRICE_OF_RESUMING: usize = 3;
     /// For so many rounds, the sites of one effect are moved at a time. After that, all that are to blame.

@@ -90,22 +90,33 @@ impl Emitter<'_> {
             let biased = self.builder.ins().iadd(dividend, bias);
             return self.builder.ins().sshr_imm_u(biased, i64::from(divisor.ilog2()));
         }
+        let low = self.low_quotient(dividend, divisor);
+        self.builder.ins().isub(low, sign)
+    }
+
+    /// The same by no power of two, but one less if the dividend is negative.
+    fn low_quotient(&mut self, dividend: Value, divisor: u64) -> Value {
         let (factor, shift) = reciprocal(divisor);
         let constant = self.int(factor as i64);
         let mut high = self.builder.ins().smulhi(dividend, constant);
         if (factor as i64) < 0 {
             high = self.builder.ins().iadd(high, dividend);
         }
-        if shift > 0 {
-            high = self.builder.ins().sshr_imm_u(high, i64::from(shift));
-        }
-        self.builder.ins().isub(high, sign)
+        if shift > 0 { self.builder.ins().sshr_imm_u(high, i64::from(shift)) } else { high }
     }
 
     fn remainder(&mut self, dividend: Value, divisor: u64) -> Value {
-        let (quotient, constant) = (self.quotient(dividend, divisor), self.int(divisor as i64));
+        let constant = self.int(divisor as i64);
+        let (start, quotient) = if divisor.is_power_of_two() {
+            (dividend, self.quotient(dividend, divisor))
+        } else {
+            // The sign is allowed for beside the multiplications, since the next turn of a loop often waits for them.
+            let sign = self.builder.ins().sshr_imm_u(dividend, 63);
+            let correction = self.builder.ins().band(sign, constant);
+            (self.builder.ins().isub(dividend, correction), self.low_quotient(dividend, divisor))
+        };
         let multiple = self.multiply(quotient, constant);
-        let remainder = self.builder.ins().isub(dividend, multiple);
+        let remainder = self.builder.ins().isub(start, multiple);
         self.remainders.insert(remainder, (dividend, divisor));
         remainder
     }

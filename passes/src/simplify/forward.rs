@@ -6,7 +6,7 @@
 
 use super::available::{Available, Run, Shown};
 use super::fold::{fold, is_ill_typed, may_be};
-use crate::tuning::simplify::{MAX_COPIED, MAX_COPIES_IN_A_ROW, MAX_RENAMED};
+use crate::tuning::simplify::{MAX_COPIED, MAX_COPIES_IN_A_ROW, MAX_RECALLED, MAX_RENAMED};
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use effc_ir::core::{Atom, Atoms, Block, BlockId, Ctor, End, Expr, Function, Prim, Scalar, Stmt, Text, Var};
 use smallvec::SmallVec;
@@ -225,6 +225,9 @@ impl<'a> Forward<'a> {
             if let Some(value) = fold(*prim, args).or_else(|| self.available.computed(path.run, *prim, args)) {
                 return Some(value);
             }
+            if *prim == Prim::RefSet && self.is_put_back(args, path.block) {
+                return Some(Atom::UNIT);
+            }
         }
         let var = self.new.fresh();
         let mut value = var.into();
@@ -238,6 +241,21 @@ impl<'a> Forward<'a> {
         }
         self.new.blocks[path.block].stmts.push(Stmt { var, expr });
         Some(value)
+    }
+
+    /// let x = take(c); set(c, x)  ==>  let x = get(c)
+    fn is_put_back(&mut self, args: &[Atom], block: BlockId) -> bool {
+        let is_pure = |expr: &Expr| matches!(expr, Expr::Ctor(..)) || matches!(expr, Expr::Prim(it, _) if it.is_pure());
+        let mut recent = self.new.blocks[block].stmts.iter_mut().rev().take(MAX_RECALLED);
+        match recent.find(|stmt| !is_pure(&stmt.expr)) {
+            Some(Stmt { var, expr: Expr::Prim(prim @ (Prim::RefTake | Prim::RefGet), cell) })
+                if args == [cell[0], (*var).into()] =>
+            {
+                *prim = Prim::RefGet;
+                true
+            }
+            _ => false,
+        }
     }
 
     /// The constructor and fields of a value, if it was built here or has been matched on the way.

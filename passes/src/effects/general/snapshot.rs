@@ -51,8 +51,15 @@ impl Fuser<'_> {
     /// Puts a snapshot into the records that it came from, or into their likes.
     pub(super) fn restore(&mut self, code: &mut Builder, group: &Group, slots: Atom, snapshot: Atom) {
         if let Some(at) = group.slot(&Slot::Saved) {
+            // Most scopes pass no state, and then the call is not worth making.
+            let (cases, done) = (Cases::on(code, snapshot), code.block(0).0);
+            cases.arm(code, self.snapshot_ctors(group)[0], 0);
+            jump(code, done, &[]);
+            cases.otherwise(code);
             let node = group.read_slot(code, slots, at);
             self.restore_from(code, group, node, snapshot, true);
+            jump(code, done, &[]);
+            code.current = done;
         }
     }
 

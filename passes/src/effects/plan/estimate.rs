@@ -66,6 +66,14 @@ impl Estimate {
         self.copies.iter().flat_map(|copy| copy.1.iter().skip_while(is_inside).filter_map(|it| it.site())).collect()
     }
 
+    /// The functions that have a copy under a group, and those that have one without it.
+    pub fn sides(&self, group: &[SiteId]) -> [SecondaryMap<VertexId, bool>; 2] {
+        let is_group = |entry: &Entry| matches!(entry, Entry::General(site) if group.binary_search(site).is_ok());
+        let mut sides: [SecondaryMap<VertexId, bool>; 2] = Default::default();
+        self.copies.iter().for_each(|(vertex, stack)| sides[usize::from(!stack.iter().any(is_group))][*vertex] = true);
+        sides
+    }
+
     /// Of each function that has several, the heaviest first.
     pub fn copies(&self, survey: &Survey) -> impl Iterator<Item = Copies> {
         let mut stacks: SecondaryMap<VertexId, Vec<&Stack>> = SecondaryMap::new();

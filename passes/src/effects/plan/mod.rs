@@ -3,6 +3,7 @@
 //! All start out fused. While the estimate finds a site that recurs in its own stack of handlers, or more copies than
 //! the allowance, the sites that cause it move to the general path. No other site does.
 
+mod entrances;
 mod estimate;
 mod survey;
 
@@ -84,7 +85,7 @@ pub struct Plan {
 
 impl Fuser<'_> {
     pub fn make_plan(&mut self, options: &Options) {
-        let survey = self.survey();
+        let mut survey = self.survey();
         let mut decisions = Decisions {
             stays: SecondaryMap::new(),
             groups: UnionFind::default(),
@@ -96,8 +97,16 @@ impl Fuser<'_> {
                     |site: &SiteId| rustc_hash::FxBuildHasher.hash_one((seed, site, seed)) >> 32 & 3 <= seed % 3;
                 survey.sites.keys().filter(is_chosen).for_each(|site| decisions.stays[site] = Some(Stays::Asked));
             }
-            self.settle(&survey, &mut decisions, options.random_plan.is_none());
-            decisions.members()
+            let estimate = self.settle(&survey, &mut decisions, options.random_plan.is_none());
+            let groups = decisions.members();
+            for members in &groups {
+                for (caller, callee) in entrances::entrances(&survey, &decisions, &estimate, members) {
+                    let site = &mut survey.sites[members[0]];
+                    site.also_called.push((caller, callee));
+                    site.delimited.rest.include(&self.effects(callee));
+                }
+            }
+            groups
         } else {
             survey.sites.keys().for_each(|site| decisions.stays[site] = Some(Stays::Asked));
             vec![survey.sites.keys().collect()]
@@ -151,19 +160,21 @@ impl Fuser<'_> {
         fate
     }
 
-    /// Moves sites to the general path until the others fit.
-    fn settle(&mut self, survey: &Survey, decisions: &mut Decisions, for_speed: bool) {
-        let allowance = BASE_ALLOWANCE.max(survey.size / SHARE);
-        for round in 0.. {
+    /// Moves sites to the general path until the others fit, and gives the estimate for that.
+    fn settle(&mut self, survey: &Survey, decisions: &mut Decisions, for_speed: bool) -> Estimate {
+        let (allowance, mut round) = (BASE_ALLOWANCE.max(survey.size / SHARE), 0);
+        loop {
+            round += 1;
             let mut estimate = self.estimate(survey, decisions, SEARCH * allowance);
             if decisions.work == 0 {
-                return decisions.give_up(survey);
+                decisions.give_up(survey);
+                return Estimate::default();
             }
             let mut moved = std::mem::take(&mut estimate.forced);
             if moved.is_empty() && estimate.has_joined {
                 continue;
             }
-            let is_careful = round < CAREFUL_ROUNDS;
+            let is_careful = round <= CAREFUL_ROUNDS;
             let is_too_much = estimate.excess > allowance || !estimate.is_whole;
             if moved.is_empty() && is_too_much && is_careful {
                 moved = self.blame_options(survey, &estimate);
@@ -176,7 +187,7 @@ impl Fuser<'_> {
                 moved = self.escapes(survey, decisions, &estimate, for_speed);
             }
             if moved.is_empty() {
-                return;
+                return estimate;
             }
             moved.into_iter().rev().for_each(|(site, reason)| decisions.stays[site] = Some(reason));
         }

@@ -43,6 +43,15 @@ pub enum Edge {
     },
 }
 
+impl Edge {
+    pub fn target(self) -> VertexId {
+        match self {
+            Edge::Call(to) | Edge::Beside(_, to) | Edge::Enter(.., to) | Edge::Reenter(_, to) => to,
+            Edge::Scope { body, .. } => body,
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Survey {
     pub vertices: PrimaryMap<VertexId, Vertex>,
