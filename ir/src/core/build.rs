@@ -6,7 +6,8 @@ use cranelift_entity::PrimaryMap;
 impl Function {
     /// A function with no parameters, whose only block is unreachable.
     pub fn new(name: Text) -> Function {
-        let mut blocks = PrimaryMap::new();
+        // Most functions never get a second block.
+        let mut blocks = PrimaryMap::with_capacity(1);
         blocks.push(Block::default());
         Function { name, vars: PrimaryMap::new(), blocks, host_op: None, is_bounded: false }
     }

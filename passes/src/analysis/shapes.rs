@@ -46,7 +46,7 @@ pub fn read(program: &Program, flow: &mut Flow) -> Shapes {
                     ctor,
                     fields: fields.iter().map(|it| reader.shape(it)).collect(),
                 };
-                Shape::Data(built.into_iter().map(variant).collect())
+                Shape::Data(built.into_entries().map(variant).collect())
             }
         };
     }

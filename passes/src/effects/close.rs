@@ -32,7 +32,7 @@ impl Fuser<'_> {
         flow.prune(&mut self.elaborator.core);
         let (kept, mut data) = (flow.functions(), Defunctionalise::default());
         for func in kept {
-            let mut function = self.function(func).clone();
+            let mut function = self.take_body(func);
             for block in function.blocks.values_mut() {
                 for expr in block.exprs_mut() {
                     self.make_first_order(expr, func, &mut flow, &mut data);

@@ -166,6 +166,13 @@ impl<'a> Fuser<'a> {
         self.elaborator.core.functions[func] = function;
     }
 
+    /// Leaves a function with only its name and parameters, until `set_body` gives it a body again.
+    fn take_body(&mut self, func: FuncId) -> Function {
+        let mut builder = Builder::new(self.function(func).name);
+        builder.params(self.arity(func));
+        std::mem::replace(&mut self.elaborator.core.functions[func], builder.function)
+    }
+
     fn add(&mut self, function: Function) -> FuncId {
         self.elaborator.core.functions.push(function)
     }

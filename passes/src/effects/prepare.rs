@@ -52,11 +52,14 @@ impl Fuser<'_> {
             _ => {}
         }
         self.charge(func);
-        if !self.info[func].is_simple {
+        // A direct copy has nothing to simplify before its clauses are inlined.
+        let is_direct = |layer: LayerId| matches!(self.layers[layer].convention, Convention::Direct { .. });
+        let mut is_raw = matches!(self.info[func].origin, Origin::Copy(layer, _) if is_direct(layer));
+        if !self.info[func].is_simple && !is_raw {
             simplify(&mut self.elaborator.core.functions[func]);
         }
         for round in 1..=MAX_ROUNDS {
-            let mut changed = self.resolve_closures(func);
+            let mut changed = self.resolve_closures(func) | std::mem::take(&mut is_raw);
             self.prepare_callees(func);
             if self.function(func).exprs().any(|expr| matches!(expr, Expr::Handle(_) | Expr::Mask(_))) {
                 let function = self.without_handlers(func);
@@ -79,6 +82,7 @@ impl Fuser<'_> {
             }
             self.charge(func);
         }
+        self.elaborator.core.functions[func].blocks.shrink_to_fit();
         let has_closures = self.function(func).exprs().any(|expr| matches!(expr, Expr::Closure(_) | Expr::Apply(_)));
         let limit = if has_closures || !self.effects(func).is_empty() { INLINE_SIZE } else { PURE_INLINE_SIZE };
         let doubles = !self.budget.allows_doubling() && self.function(func).size() <= limit && {

@@ -1,9 +1,11 @@
 //! Classes of values that meet, kept by union-find, with what each class holds and what waits for it.
 
+use super::small_map::SmallMap;
 use cranelift_entity::EntityRef;
 use effc_ir::core::{Apply, BlockId, Ctor, FuncId, Via};
 use effc_ir::entity;
 use effc_ir::union_find::UnionFind;
+use smallvec::SmallVec;
 use std::collections::BTreeMap;
 
 entity!(Class, "class");
@@ -55,14 +57,15 @@ pub struct ClosureCall {
 
 /// The arm of a `Match`.
 pub type Arm = (FuncId, BlockId);
+type Arms = SmallVec<[Arm; 2]>;
 
 #[derive(Default)]
 pub struct Contents {
     pub element: Option<Class>,
-    pub built: BTreeMap<Ctor, Classes>,
+    pub built: SmallMap<Ctor, Classes>,
     pub closures: BTreeMap<(FuncId, usize), Classes>,
     /// Arms for constructors that have not arrived.
-    waiting: BTreeMap<Ctor, Vec<Arm>>,
+    waiting: SmallMap<Ctor, Arms>,
     calls: BTreeMap<CallKind, Classes>,
 }
 
@@ -139,16 +142,17 @@ impl Table {
         self.reached_arms.extend(arms.into_iter().map(|arm| (arm, fields)));
     }
 
-    pub fn await_ctor(&mut self, class: Class, ctor: Ctor, mut arms: Vec<Arm>) {
+    pub fn await_ctor(&mut self, class: Class, ctor: Ctor, mut arms: Arms) {
         let contents = self.contents(class);
         if let Some(&fields) = contents.built.get(&ctor) {
             return self.reached_arms.extend(arms.into_iter().map(|arm| (arm, fields)));
         }
-        let waiting = contents.waiting.entry(ctor).or_default();
+        let mut waiting = contents.waiting.remove(&ctor).unwrap_or_default();
         if waiting.len() < arms.len() {
-            std::mem::swap(waiting, &mut arms);
+            std::mem::swap(&mut waiting, &mut arms);
         }
         waiting.extend(arms);
+        contents.waiting.insert(ctor, waiting);
     }
 
     pub fn add_closure(&mut self, class: Class, code: FuncId, captured: Classes) {
@@ -207,8 +211,8 @@ impl Table {
                 let known = *self.contents(kept).element.get_or_insert(element);
                 self.to_unify.push((known, element));
             }
-            contents.built.into_iter().for_each(|(ctor, fields)| self.add_ctor(kept, ctor, fields));
-            contents.waiting.into_iter().for_each(|(ctor, arms)| self.await_ctor(kept, ctor, arms));
+            contents.built.into_entries().for_each(|(ctor, fields)| self.add_ctor(kept, ctor, fields));
+            contents.waiting.into_entries().for_each(|(ctor, arms)| self.await_ctor(kept, ctor, arms));
             contents.closures.into_iter().for_each(|((code, _), captured)| self.add_closure(kept, code, captured));
             contents.calls.into_iter().for_each(|(kind, operands)| self.add_call(kept, kind, operands));
         }

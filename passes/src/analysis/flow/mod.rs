@@ -5,6 +5,7 @@
 //! looks at code that can run: an arm counts once its constructor has arrived.
 
 mod classes;
+mod small_map;
 
 pub use classes::{CallKind, Class, Classes, ClosureCall, FLOAT, INT, STR};
 
@@ -102,7 +103,7 @@ impl Flow {
 
     /// The code and the number of captures of each closure in a class.
     pub fn closures(&mut self, class: Class) -> Vec<(FuncId, usize)> {
-        self.table.view(class).1.map(|contents| contents.closures.keys().copied().collect()).unwrap_or_default()
+        self.table.view(class).1.map(|contents| contents.closures.iter().map(|it| *it.0).collect()).unwrap_or_default()
     }
 
     pub fn can_run(&self, func: FuncId, block: BlockId) -> bool {
@@ -190,7 +191,7 @@ impl Flow {
             }
             End::Match(subject, arms, default) => {
                 let class = self.class_of_atom(func, *subject);
-                arms.iter().for_each(|&(ctor, arm)| self.table.await_ctor(class, ctor, vec![(func, arm)]));
+                arms.iter().for_each(|&(ctor, arm)| self.table.await_ctor(class, ctor, smallvec::smallvec![(func, arm)]));
                 default.iter().for_each(|&arm| self.reach(func, arm));
             }
             End::Fail(message, _) => {

@@ -32,9 +32,12 @@ impl Fuser<'_> {
         let endo = self.endo_layer(at.algebra, at.layer, y);
         let run = self.run(endo, y, scope.func, at.cause);
         let params = &at.context[..self.layers[endo].context.len()];
-        let mut builder = Builder::new(self.function(scope.func).name);
-        let (context, args) = state_last(&mut builder, params.len(), &at.layer.state, self.arity(scope.func));
-        let func = self.add(builder.finish(End::Tail(Expr::Call(run, concat(&[&context, &args]), Trail::NONE))));
+        let mut func = run;
+        if !at.layer.state.is_empty() {
+            let mut builder = Builder::new(self.function(scope.func).name);
+            let (context, args) = state_last(&mut builder, params.len(), &at.layer.state, self.arity(scope.func));
+            func = self.add(builder.finish(End::Tail(Expr::Call(run, concat(&[&context, &args]), Trail::NONE))));
+        }
         Thunk { func, captures: concat(&[&without(params, &at.layer.state), &scope.captures]) }
     }
 
