@@ -268,6 +268,8 @@ pub mod reference_counts {
     /// A record with more cells than this to drop, and none to hand on, is left to the general routine: code size
     /// against a call.
     pub const INLINE_DROPS: u32 = 1;
+    /// The same for a record that its function has built, which is more likely to die there.
+    pub const INLINE_DROPS_OF_OWN: u32 = 2;
 }
 
 pub mod reuse {

@@ -117,11 +117,10 @@ fn the_advice_for_a_handler_between_two_works() -> Outcome {
     let program = |handlers: &str, step: &str| {
         format!(
             "import std.state\n{handlers}
-            fn count(n: Int) ! <Ask, State[Int]> {{ if n > 0 {{ put(get() + nest(0) + ask()); count(n - 1) }} }}
-            fn nest(n: Int) -> Int ! <Ask | e> {{ if n == 0 {{ ask() }} else {{ {step} }} }}
-            fn main(n: Int) -> Int {{ handle climb(n) with answer(0) }}
-            fn climb(n: Int) -> Int ! <Ask> {{ if n == 0 {{ handle count(3) with final_state(0) }} else {{ {} }} }}",
-            step.replace("nest", "climb")
+            fn nest(n: Int) -> Int ! <Ask, State[Bool]> {{
+              if n > 0 {{ {step} }} else if get() {{ ask() }} else {{ handle nest(2) with eval_state(true) }}
+            }}
+            fn main(n: Int) -> Int {{ handle nest(n) with answer(0) |> eval_state(false) }}"
         )
     };
     let (before, after) = (program(ASK, "handle nest(n - 1) with add(n)"), program(RAISED, "raise(n); nest(n - 1)"));

@@ -50,6 +50,15 @@ fn old_versions_hold_little() -> Outcome {
         }
         fn main(n: Int) -> Int { let old = array_filled(10000, 7); array_get(churn(old, n), 1) + array_get(old, 1) }";
     run_within("1M", updates, 100_000, "8")?;
+    let cycles = "import std.array
+        type Tree = Leaf | Node(Array[Tree])
+        fn main(n: Int) -> Int {
+          fold(range(0, n), 0, |total, at| {
+            let old = array_filled(2000, Leaf);
+            total + array_length(array_set(old, at, Node(old)))
+          })
+        }";
+    run_within("1M", cycles, 500, "1000000")?;
     let appends = "import std.string
         fn main(n: Int) -> Int {
           let big = str_repeat(\"0123456789\", 10000);
@@ -68,7 +77,7 @@ fn freed_pages_serve_other_sizes() -> Outcome {
     run_within("6M", source, 100_000, "60000").map(drop)
 }
 
-/// An array that could come to hold its own patch is copied.
+/// An old version that is used beside a newer one, which holds it, is copied.
 fn copies_are_counted() -> Outcome {
     let source = "import std.array
         type Tree = Leaf | Node(Array[Tree])

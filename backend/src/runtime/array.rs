@@ -7,6 +7,9 @@
 //! It departs from them in that a step may make a copy instead, with the odds of its cost to the copy's: each step that turns
 //! a patch, and one that makes a patch once those alive have cost as much as a copy. So a step takes constant time on
 //! average, versions that are used in turns soon part, and a version that is kept holds few patches.
+//!
+//! Where the items can lead back to the array, a patch may close a cycle, which counting never frees. So such patches are
+//! *watched*: none is turned into a patch that lives on, only a few live at a time, and the oldest makes way by getting a copy after all.
 
 use super::Step;
 use super::cell::{Cell, copy_item};
@@ -21,6 +24,8 @@ const STEP_COST: usize = 256;
 const COUNT_COST: usize = 12;
 /// The most words that are reserved. A larger array grows by doubling, so that a loop that fails early takes little.
 const MOST_RESERVED: usize = 1 << 17;
+/// More watched patches spare more copies, and may keep more dead arrays for a while.
+const MOST_WATCHED: usize = 8;
 
 fn most_inline(entry: KindEntry) -> usize {
     (SIZE_CLASSES - 1 - HEAD_WORDS).checked_div(entry.words as usize).unwrap_or(usize::MAX)
@@ -42,11 +47,12 @@ impl Heap {
             self.restore(array)?;
         }
         let (entry, length) = (self.entry(array.kind()), array.length());
+        if entry.holds_itself() && array.count() > 1 {
+            self.settle_watched(MOST_WATCHED - 1)?;
+        }
         let is_shared = array.count() > 1;
         let has_many_patches = (*self.patches_of(array) + 1) * STEP_COST > copy_cost(array, entry);
-        if array.is_inline()
-            || is_shared && (entry.holds_itself() || has_many_patches && self.is_time_to_copy(array, 1))
-        {
+        if array.is_inline() || is_shared && has_many_patches && self.is_time_to_copy(array, 1) {
             let capacity = if index < length { length } else { self.foresee(array, entry) };
             return self.copy_array(array, entry, capacity);
         }
@@ -62,6 +68,26 @@ impl Heap {
             return Ok(array);
         }
         self.copy_array(array, entry, if is_shared { wanted } else { wanted.max(2 * length) })
+    }
+
+    /// Gives the oldest watched patches storage of their own, until so many are left.
+    pub(super) fn settle_watched(&mut self, left: usize) -> Step<()> {
+        while self.watched.len() > left {
+            // It may be held by nothing but a cycle that this breaks.
+            let oldest = self.watched[0];
+            oldest.dup();
+            self.restore(oldest)?;
+            self.drop_cell(oldest)?;
+        }
+        Ok(())
+    }
+
+    /// Notes that an array is a patch no longer.
+    fn forget_patch(&mut self, patch: Cell, entry: KindEntry) {
+        *self.patches_of(patch) -= 1;
+        if entry.holds_itself() {
+            self.watched.retain(|&it| it != patch);
+        }
     }
 
     fn patches_of(&mut self, array: Cell) -> &mut usize {
@@ -124,8 +150,9 @@ impl Heap {
 
     /// Takes a shared array, makes it a patch for `index`, and gives the version that has its storage.
     fn succeed(&mut self, array: Cell, entry: KindEntry, index: usize) -> Step<Cell> {
-        *self.patches_of(array) += 1;
         let newer = self.allocate(array.kind(), version_words(entry))?;
+        *self.patches_of(array) += 1;
+        self.watched.extend(entry.holds_itself().then_some(array));
         newer.set_length(array.length());
         newer.take_storage(array, index);
         if index < array.length() {
@@ -147,10 +174,11 @@ impl Heap {
             (before, holder) = (holder, newer);
             steps += usize::from(steps > 0 || holder.count() > 1);
         }
-        if steps > 0 && self.is_time_to_copy(holder, steps) {
+        let entry = self.entry(patch.kind());
+        // With no steps, every version on the way dies as it is turned.
+        if steps > 0 && (entry.holds_itself() || self.is_time_to_copy(holder, steps)) {
             return self.restore_in_copy(patch, holder, before);
         }
-        let entry = self.entry(patch.kind());
         while before != Cell::NONE {
             let (older, index) = (before.newer(), before.patched_index());
             // A version that has got a block of its own may have no room for a longer one.
@@ -158,6 +186,9 @@ impl Heap {
             copy_item(holder.saved_item(entry), holder.item(entry, index));
             copy_item(holder.item(entry, index), before.saved_item(entry));
             before.take_storage(holder, index);
+            if let Some(watched) = self.watched.iter_mut().find(|it| **it == before) {
+                *watched = holder;
+            }
             before.dup();
             self.drop_cell(holder)?;
             (holder, before) = (before, older);
@@ -185,7 +216,7 @@ impl Heap {
             (newer, before) = (before, older);
         }
         patch.set_capacity(capacity);
-        *self.patches_of(patch) -= 1;
+        self.forget_patch(patch, entry);
         patch.dup_items(entry);
         if index < length {
             patch.saved_cells(entry).for_each(|cell| _ = cell.let_go());
@@ -215,7 +246,7 @@ impl Heap {
             return HEAD_WORDS + array.capacity() * entry.words as usize;
         }
         if array.is_patch() {
-            *self.patches_of(array) -= 1;
+            self.forget_patch(array, entry);
         } else {
             self.free_block(array.storage(), 8 * array.capacity() * entry.words as usize);
         }

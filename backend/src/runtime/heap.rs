@@ -25,6 +25,8 @@ pub struct Heap {
     pub(super) capacities: [u8; SIZE_CLASSES],
     /// How many patches there are, by their kind.
     pub(super) patches: [usize; SIZE_CLASSES],
+    /// The patches that may be in a cycle, oldest first.
+    pub(super) watched: Vec<Cell>,
     kinds: *const [KindEntry],
     blocks: Blocks,
     page_count: usize,
@@ -47,6 +49,7 @@ impl Heap {
             bytes_copied: 0,
             capacities: [0; SIZE_CLASSES],
             patches: [0; SIZE_CLASSES],
+            watched: Vec::new(),
             kinds,
             blocks: Blocks::default(),
             page_count: 0,
@@ -221,9 +224,11 @@ impl Heap {
         Ok(())
     }
 
-    /// Empties the mutable cells that outlive a run, which frees every cycle. One that has leaked stays alive.
+    /// Does away with the patches and empties the mutable cells that outlive a run, which frees every cycle.
+    /// One that has leaked stays alive.
     #[inline]
     pub fn free_cycles(&mut self) -> Step<()> {
+        self.settle_watched(0)?;
         if self.can_have_cycles { self.empty_mutable_cells() } else { Ok(()) }
     }
 

@@ -13,7 +13,7 @@ use crate::analysis::liveness::Liveness;
 use crate::analysis::ownership::{self, Ownership};
 use crate::cfg::{Reach, sink};
 use crate::parallel;
-use crate::tuning::reference_counts::INLINE_DROPS;
+use crate::tuning::reference_counts::{INLINE_DROPS, INLINE_DROPS_OF_OWN};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::graph::Dominators;
 use effc_ir::machine::{
@@ -36,6 +36,7 @@ struct Counter<'a> {
     known: SecondaryMap<Var, Option<(Kind, StateId)>>,
     /// The record, its kind and the word that a variable was loaded from.
     origins: SecondaryMap<Var, Option<(Var, Kind, u32)>>,
+    is_built_here: SecondaryMap<Var, bool>,
     state: StateId,
     /// The live counted variables, each with its nearest live lender.
     live: FxHashMap<Var, Option<Var>>,
@@ -78,6 +79,7 @@ fn count_references(
         dominators: Dominators::new(&order, |state| &predecessors[state]),
         known: SecondaryMap::new(),
         origins: SecondaryMap::new(),
+        is_built_here: SecondaryMap::new(),
         state: StateId::ENTRY,
         live: FxHashMap::default(),
         borrowers: FxHashMap::default(),
@@ -186,7 +188,10 @@ impl Counter<'_> {
         match step.op {
             Op::Is(kind) => return self.learn(step.args[0], kind),
             Op::Keep => return self.retire(dying),
-            Op::New(kind) => self.learn(step.results[0].into(), kind),
+            Op::New(kind) => {
+                self.learn(step.results[0].into(), kind);
+                self.is_built_here[step.results[0]] = true;
+            }
             Op::Load(kind, word) => {
                 self.learn(step.args[0], kind);
                 self.origins[step.results[0]] = step.args[0].as_var().map(|record| (record, kind, word));
@@ -265,8 +270,9 @@ impl Counter<'_> {
                 _ => self.adjust(Op::Dup, heir.into()),
             }
         }
+        let most = if self.is_built_here[record] { INLINE_DROPS_OF_OWN } else { INLINE_DROPS };
         match kind {
-            Some(kind) if !words.is_empty() || self.kinds[kind].cells <= INLINE_DROPS => {
+            Some(kind) if !words.is_empty() || self.kinds[kind].cells <= most => {
                 self.steps.push(Step { results: Vars::new(), op: Op::Release(kind, words, Kept::default()), args });
             }
             _ if is_fatal => {}

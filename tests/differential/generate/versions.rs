@@ -5,15 +5,16 @@ use crate::marked::optional;
 
 const LIBRARY: &str = include_str!("versions.eir");
 /// A type of item: how to make one from `n`, and lengths at which its arrays leave their cell and get patches.
-const ITEMS: [(&str, [usize; 5]); 7] = [
+const ITEMS: [(&str, [usize; 5]); 6] = [
     ("n", [0, 4, 59, 500, 1500]),
     ("show(n)", [1, 7, 60, 120, 700]),
     ("(n, show(n), to_float(n), [n])", [0, 14, 15, 60, 400]),
     ("if n % 3 == 0 { None } else { Some([n]) }", [2, 29, 30, 100, 500]),
     ("array_push(array_empty(), n)", [0, 3, 61, 150, 500]),
-    ("if n % 2 == 0 { Leaf(n) } else { Node(array_empty()) }", [1, 8, 20, 100, 300]),
     ("()", [0, 4, 64, 100, 600]),
 ];
+/// Items that can hold versions of their own array.
+const TREES: (&str, [usize; 5]) = ("if n % 2 == 0 { Leaf(n) } else { Node(array_empty()) }", [1, 8, 20, 100, 300]);
 const TEXT_LENGTHS: [usize; 12] = [0, 1, 7, 8, 9, 16, 64, 432, 447, 448, 449, 3000];
 
 struct Writer {
@@ -113,7 +114,7 @@ impl Writer {
 }
 
 pub fn program(mut random: Random) -> String {
-    let (item, lengths) = random.pick(&ITEMS);
+    let (item, lengths) = if random.percent(20) { TREES } else { random.pick(&ITEMS) };
     let length = if random.percent(60) { lengths[4] } else { random.pick(&lengths) };
     let mut body = format!(
         "\n  let item = |n| {item};\n  let a0 = array_tabulate({length}, item);\n  let s0 = text({});",
@@ -122,9 +123,11 @@ pub fn program(mut random: Random) -> String {
     let mut writer = Writer { random, versions: 1, lengths };
     for _ in 0..3 + writer.random.below(8) {
         let (next, mut array, text) = (writer.versions, writer.array(), writer.text());
-        if item.contains("Node") && writer.random.percent(30) {
-            array = format!("set({array}, x, Node(array_slice(a{}, 0, 0)))", writer.version());
-            body += &format!("\n  println(show(array_length(set(a{0}, y, Node(a{0})))));", writer.version());
+        if item.contains("Node") && writer.random.percent(50) {
+            let (inner, outer, times) = (writer.version(), writer.version(), writer.random.pick(&[1, 3, 12]));
+            array = format!("set({array}, x, Node(a{inner}))");
+            let nested = format!("repeat({times}, a{outer}, |it, n| set(it, n, Node(it)))");
+            body += &format!("\n  println(show(array_length({nested})));");
         }
         body += &format!("\n  let a{next} = {array};\n  let s{next} = {text};");
         writer.versions += 1;

@@ -191,7 +191,8 @@ impl Flow {
             }
             End::Match(subject, arms, default) => {
                 let class = self.class_of_atom(func, *subject);
-                arms.iter().for_each(|&(ctor, arm)| self.table.await_ctor(class, ctor, smallvec::smallvec![(func, arm)]));
+                arms.iter()
+                    .for_each(|&(ctor, arm)| self.table.await_ctor(class, ctor, smallvec::smallvec![(func, arm)]));
                 default.iter().for_each(|&arm| self.reach(func, arm));
             }
             End::Fail(message, _) => {

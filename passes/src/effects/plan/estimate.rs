@@ -26,6 +26,10 @@ impl Entry {
         if let Entry::Fused { layer, .. } = self { Some(layer) } else { None }
     }
 
+    fn is_in(self, group: &[SiteId]) -> bool {
+        matches!(self, Entry::General(site) if group.binary_search(&site).is_ok())
+    }
+
     fn site(self) -> Option<SiteId> {
         if let Entry::Fused { site, .. } = self { Some(site) } else { None }
     }
@@ -62,13 +66,25 @@ pub struct Copies {
 impl Estimate {
     /// The fused sites that stand outside a group.
     pub fn outside(&self, group: &[SiteId]) -> BTreeSet<SiteId> {
-        let is_inside = |entry: &&Entry| !matches!(entry, Entry::General(site) if group.binary_search(site).is_ok());
+        let is_inside = |entry: &&Entry| !entry.is_in(group);
         self.copies.iter().flat_map(|copy| copy.1.iter().skip_while(is_inside).filter_map(|it| it.site())).collect()
+    }
+
+    /// The fused sites that stand between a group and another one further out that passes the test.
+    pub fn between(&self, group: &[SiteId], test: impl Fn(SiteId) -> bool) -> BTreeSet<SiteId> {
+        let mut found = BTreeSet::new();
+        for (_, stack) in &self.copies {
+            let inner = stack.iter().position(|it| it.is_in(group));
+            let outer = stack.iter().rposition(|it| matches!(*it, Entry::General(site) if test(site)));
+            let between = inner.zip(outer).and_then(|(inner, outer)| stack.get(inner..outer));
+            found.extend(between.into_iter().flatten().filter_map(|it| it.site()));
+        }
+        found
     }
 
     /// The functions that have a copy under a group, and those that have one without it.
     pub fn sides(&self, group: &[SiteId]) -> [SecondaryMap<VertexId, bool>; 2] {
-        let is_group = |entry: &Entry| matches!(entry, Entry::General(site) if group.binary_search(site).is_ok());
+        let is_group = |entry: &Entry| entry.is_in(group);
         let mut sides: [SecondaryMap<VertexId, bool>; 2] = Default::default();
         self.copies.iter().for_each(|(vertex, stack)| sides[usize::from(!stack.iter().any(is_group))][*vertex] = true);
         sides

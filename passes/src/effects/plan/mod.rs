@@ -186,6 +186,9 @@ impl Fuser<'_> {
             if moved.is_empty() {
                 moved = self.escapes(survey, decisions, &estimate, for_speed);
             }
+            if moved.is_empty() && for_speed {
+                moved = self.captured_twice(survey, decisions, &estimate);
+            }
             if moved.is_empty() {
                 return estimate;
             }
@@ -254,6 +257,21 @@ impl Fuser<'_> {
         let source = self.elaborator.source;
         let mut ops = self.layers[site.layer].effects.iter().flat_map(|&effect| &source.effects[effect].ops);
         if ops.all(|&op| source.ops[op].result == Some(Type::Never)) { 1 } else { PRICE_OF_RESUMING }
+    }
+
+    /// The fused handlers between a group with state and another that captures. Both would cut the same code into frames.
+    fn captured_twice(&self, survey: &Survey, decisions: &mut Decisions, estimate: &Estimate) -> Vec<(SiteId, Stays)> {
+        let (groups, layer) = (decisions.members(), |site: &SiteId| &self.layers[survey.sites[*site].layer]);
+        let capturing = groups.iter().filter(|members| members.iter().any(|it| layer(it).takes_continuation()));
+        let capturing: FxHashSet<SiteId> = capturing.flatten().copied().collect();
+        let mut moved = Vec::new();
+        for members in &groups {
+            let Some(&stateful) = members.iter().find(|it| !layer(it).state.is_empty()) else { continue };
+            let reason = Stays::Between { inner: survey.sites[stateful].cause.site };
+            let between = estimate.between(members, |site| capturing.contains(&site));
+            moved.extend(between.into_iter().map(|site| (site, reason.clone())));
+        }
+        moved
     }
 
     /// The fused handlers whose scopes cannot pass a group in place: those that keep their scopes or handle them anew,
