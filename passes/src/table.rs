@@ -81,6 +81,7 @@ const LOWERING: &[Step] = &[
     Run(TRMC),
     Run(SIMPLIFY_CFG),
     Run(UNROLL),
+    Run(FORWARD_STORES),
     Run(FOLD_CONSTANTS),
     Run(DEAD_WORDS),
     Run(SINK_UPDATES),
@@ -205,6 +206,9 @@ passes! {
     UNROLL = "unroll-recursion", optional, Machine,
         "Copy base cases and small recursive functions into their callers",
         |unit| { machine::unroll::run(&mut unit.machine) };
+    FORWARD_STORES = "forward-stores", optional, Machine,
+        "Leave out the reads and writes of mutable cells whose content is known",
+        |unit| { machine::forward_stores::run(&mut unit.machine) };
     SINK_UPDATES = "sink-updates", optional, Machine,
         "Update an array or a string after the reads of its old value",
         |unit| { machine::sink_updates::run(&mut unit.machine) };

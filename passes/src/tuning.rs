@@ -223,6 +223,11 @@ pub mod sink {
     pub const MOST_LEVELS: usize = 64;
 }
 
+pub mod forward_stores {
+    /// The words of mutable cells whose values are remembered at once: compile time against reads and writes.
+    pub const MOST_FACTS: usize = 32;
+}
+
 pub mod move_out {
     /// How many steps and states may stand between the clearing of a slot and its write: compile time against copies.
     pub const SEARCH: usize = 1000;

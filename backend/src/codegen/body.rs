@@ -226,8 +226,8 @@ impl Body<'_> {
             Op::Reserve(_) => emit.call_routine(Routine::Reserve, args, results)[0],
             Op::Read(kind, word) => emit.read_ref(kind, args[0], word, results[0]),
             Op::Take(_, word) => emit.take_ref(args[0], word),
-            Op::Write(kind) => {
-                emit.write_ref(kind, args[0], &args[1..]);
+            Op::Write(kind, word) => {
+                emit.write_ref(kind, args[0], word, args[1]);
                 return None;
             }
             Op::KindOf => emit.load(I32, args[0], KIND),

@@ -67,7 +67,7 @@ impl Heat {
 }
 
 fn has_slow_path(op: &Op) -> bool {
-    let counts = matches!(op, Op::New(_) | Op::NewRef(_) | Op::Write(_) | Op::Drop | Op::Release(..));
+    let counts = matches!(op, Op::New(_) | Op::NewRef(_) | Op::Write(..) | Op::Drop | Op::Release(..));
     let uses_array = matches!(op, Op::Item(..) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_));
     counts || uses_array || matches!(op, Op::Prim(Prim::StrEqual | Prim::StrLess | Prim::StrFromCode))
 }

@@ -37,11 +37,11 @@ impl Emitter<'_> {
         value
     }
 
-    pub fn write_ref(&mut self, kind: Kind, cell: Value, words: &[Value]) {
-        for word in 0..self.generator.program.kinds[kind].cells {
+    pub fn write_ref(&mut self, kind: Kind, cell: Value, word: u32, value: Value) {
+        if word < self.generator.program.kinds[kind].cells {
             let old = self.load(I64, cell, layout::word(word));
             self.unless_nil(old, Self::drop_cell);
         }
-        (0..).zip(words).for_each(|(index, &word)| self.store(word, cell, layout::word(index)));
+        self.store(value, cell, layout::word(word));
     }
 }

@@ -150,8 +150,8 @@ pub enum Op {
     Read(Kind, u32),
     /// The same, but the reference is the record's, which holds nil instead.
     Take(Kind, u32),
-    /// `(record, words…)`: takes the words, and drops those that they replace.
-    Write(Kind),
+    /// `(record, value)`: takes the value, and drops the word that it replaces.
+    Write(Kind, u32),
     KindOf,
     /// Whether two cells are one.
     Same,

@@ -75,7 +75,7 @@ impl Printer<'_> {
             Op::NewRef(_) => "new ref".into(),
             Op::Read(_, word) => format!("read[{word}]"),
             Op::Take(_, word) => format!("take[{word}]"),
-            Op::Write(_) => "write".into(),
+            Op::Write(_, word) => format!("write[{word}]"),
             Op::KindOf => "kind".into(),
             Op::Is(of) => format!("is {}", kind(of)),
             Op::Release(of, words, _) => format!("release {}{words:?}", kind(of)),

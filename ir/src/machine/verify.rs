@@ -84,14 +84,13 @@ impl Program {
         let (args, results) = (classes(function, &step.args), classes(function, &step.results));
         let is =
             |expected_args: &[Class], expected_results: &[Class]| args == expected_args && results == expected_results;
-        let stores = |before: &[Class], kind: Kind, form: Form| {
+        let builds = |before: &[Class], kind: Kind, form: Form| {
             let info = self.kinds[kind];
             let fills = |words: &[Class]| {
                 words.len() == info.words as usize && (0..).zip(words).all(|(at, &class)| fits(class, at < info.cells))
             };
-            info.form == form && args.strip_prefix(before).is_some_and(fills)
+            results == [Cell] && info.form == form && args.strip_prefix(before).is_some_and(fills)
         };
-        let builds = |before: &[Class], kind: Kind, form: Form| results == [Cell] && stores(before, kind, form);
         let reads = |from: &[Class], kind: Kind, word: u32| {
             let info = self.kinds[kind];
             args == from && word < info.words && matches!(results[..], [class] if fits(class, word < info.cells))
@@ -112,7 +111,11 @@ impl Program {
             Op::Item(kind, word) => reads(&[Cell, Int], *kind, *word),
             Op::SetItem(kind) => builds(&[Cell, Int], *kind, Form::Array),
             Op::Push(kind) => builds(&[Cell], *kind, Form::Array),
-            Op::Write(kind) => results.is_empty() && stores(&[Cell], *kind, Form::Record),
+            Op::Write(kind, word) => {
+                let info = self.kinds[*kind];
+                let fits_word = matches!(args[..], [Cell, class] if fits(class, *word < info.cells));
+                results.is_empty() && *word < info.words && fits_word
+            }
             Op::Pop(_) => is(&[Cell], &[Cell]),
             Op::Reserve(_) => is(&[Cell, Int], &[Cell]),
             Op::Same => is(&[Cell, Cell], &[Int]),

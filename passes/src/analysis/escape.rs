@@ -78,7 +78,7 @@ fn step_rules(func: FuncId, function: &Function, step: &Step, nodes: &Nodes, fac
             Op::SetItem(_) | Op::Push(_) | Op::Pop(_) | Op::Prim(Prim::Concat) if at == 0 => {
                 facts.assert((CHANGED, arg))
             }
-            Op::SetItem(_) | Op::Push(_) | Op::Extend(_) | Op::Close | Op::NewRef(_) | Op::Write(_) => {
+            Op::SetItem(_) | Op::Push(_) | Op::Extend(_) | Op::Close | Op::NewRef(_) | Op::Write(..) => {
                 facts.assert((ESCAPES, arg))
             }
             _ => {}

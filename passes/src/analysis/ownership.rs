@@ -54,7 +54,7 @@ fn stores(op: &Op, at: usize) -> bool {
     match op {
         Op::New(_) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_) | Op::Extend(_) | Op::Close => true,
         Op::NewRef(_) | Op::Reserve(_) => true,
-        Op::Write(_) => at > 0,
+        Op::Write(..) => at > 0,
         Op::Prim(Prim::Concat) => at == 0,
         _ => false,
     }

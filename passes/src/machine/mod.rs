@@ -4,6 +4,7 @@ pub mod borrow_loops;
 pub mod dead_words;
 pub mod explicit_stack;
 pub mod fold_constants;
+pub mod forward_stores;
 pub mod if_conversion;
 pub mod loop_to_recursion;
 pub mod lower;

@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! r = t[i]; s = push(r, v); set(t, i, s)   ==>   r = t[i]; u = set(t, i, nil); s = push(r, v); set(u, i, s)
-//! r = read c; s = f(r); write(c, s)        ==>   r = read c; write(c, nil); s = f(r); write(c, s)
+//! r = read c; s = f(r); write(c, s)        ==>   r = take c; s = f(r); write(c, s)
 //! ```
 //!
 //! Nothing in between may look at the slot, and a mutable cell must be written on every path.
@@ -19,13 +19,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// A step, by its state and index.
 type Site = (StateId, usize);
 
-/// An array and an index, or a mutable cell.
-type Slot = (Var, Option<Operand>);
+/// An array and an index, or a mutable cell and a word.
+type Slot = (Var, Operand);
 
 fn slot(step: &Step) -> Option<Slot> {
     match step.op {
-        Op::Item(..) | Op::SetItem(_) => Some((step.args[0].as_var()?, Some(step.args[1]))),
-        Op::Read(..) | Op::Write(_) => Some((step.args[0].as_var()?, None)),
+        Op::Item(..) | Op::SetItem(_) => Some((step.args[0].as_var()?, step.args[1])),
+        Op::Read(_, word) | Op::Write(_, word) => Some((step.args[0].as_var()?, Operand::Int(word.into()))),
         _ => None,
     }
 }
@@ -41,7 +41,7 @@ fn sites(function: &Function) -> impl Iterator<Item = (Site, &Step)> {
 fn overwrites(function: &Function) -> Vec<(Site, Var, StateId)> {
     let (mut reads, mut found) = (FxHashMap::<Slot, Vec<(Var, StateId)>>::default(), Vec::new());
     for (site, step, slot) in sites(function).filter_map(|(site, step)| Some((site, step, slot(step)?))) {
-        if let Op::SetItem(_) | Op::Write(_) = step.op {
+        if let Op::SetItem(_) | Op::Write(..) = step.op {
             let latest = reads.get(&slot).into_iter().flatten().rev().take(READS);
             found.extend(latest.map(|&(cell, state)| (site, cell, state)));
         } else if function.vars[step.results[0]].class == Class::Cell {
@@ -69,8 +69,26 @@ pub fn run(program: &mut Program) {
         let plans: Vec<_> = writes.iter().rev().filter_map(|it| context.plan(it.0)).collect();
         let mut clears: Vec<_> = plans.into_iter().map(|plan| clear(function, plan)).collect();
         clears.sort_by_key(|it| it.0);
-        clears.into_iter().rev().for_each(|((id, at), step)| function.states[id].steps.insert(at, step));
+        clears.into_iter().rev().for_each(|((id, at), step)| insert(&mut function.states[id].steps, at, step));
     }
+}
+
+/// r = read c; write(c, nil)   ==>   r = take c
+fn insert(steps: &mut Vec<Step>, at: usize, clear: Step) {
+    if let Op::Write(kind, word) = clear.op {
+        let is_passed = |step: &Step| match step.op {
+            Op::Read(other, at) | Op::Take(other, at) | Op::Write(other, at) => (other, at) != (kind, word),
+            _ => step.callee().is_none(),
+        };
+        if let Some(read) = steps[..at].iter_mut().rev().take(SEARCH).find(|step| !is_passed(step))
+            && read.op == Op::Read(kind, word)
+            && read.args[0] == clear.args[0]
+        {
+            read.op = Op::Take(kind, word);
+            return;
+        }
+    }
+    steps.insert(at, clear);
 }
 
 /// The kinds of mutable cells that each function may read, as a set of their numbers modulo 64.
@@ -156,8 +174,8 @@ impl Context<'_> {
         walk.may_update |= step.op.is_update() || step.callee().is_some();
         let holder = walk.write.args[0];
         let looks = match (&walk.write.op, &step.op) {
-            (&Op::Write(kind), &Op::Call(callee, _)) => self.readers[callee] & bit(kind) != 0,
-            (&Op::Write(kind), _) => kinds_read(step) & bit(kind) != 0,
+            (&Op::Write(kind, _), &Op::Call(callee, _)) => self.readers[callee] & bit(kind) != 0,
+            (&Op::Write(kind, word), op) => [Op::Read(kind, word), Op::Take(kind, word)].contains(op),
             (_, Op::Prim(Prim::ArrayLength)) => {
                 walk.lengths.extend((step.args[0] == holder).then_some(site));
                 false
@@ -169,7 +187,7 @@ impl Context<'_> {
 
     /// Whether all that can follow `top` without passing `bottom` leaves the slot alone.
     fn pass_region(&self, walk: &mut Walk, top: StateId, bottom: StateId) -> bool {
-        let (holder, is_cell) = (walk.write.args[0], matches!(walk.write.op, Op::Write(_)));
+        let (holder, is_cell) = (walk.write.args[0], matches!(walk.write.op, Op::Write(..)));
         let (mut pending, mut seen) = (vec![top], FxHashSet::from_iter([bottom]));
         while let Some(id) = pending.pop() {
             let state = &self.function.states[id];

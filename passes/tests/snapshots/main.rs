@@ -64,6 +64,11 @@ fn side_by_side(left: &[String], right: &[String]) -> String {
     (0..left.len().max(right.len())).map(row).collect()
 }
 
+/// A function of core gets another `#` when others come or go.
+fn unnumbered(lines: &[String]) -> String {
+    lines.join("\n").split('#').map(|part| part.trim_start_matches(|c: char| c.is_ascii_digit())).collect()
+}
+
 fn listed<'a>(case: &'a str, label: &str) -> Vec<&'a str> {
     case.lines().filter_map(|line| line.strip_prefix(label)).flat_map(|names| names.split(", ")).collect()
 }
@@ -86,7 +91,7 @@ fn run(case: &str, index: usize, faults: &mut Vec<String>) -> String {
     let after = relevant(&print_after(source, name, &kept), source, &shown);
     let [left, right] = [&before, &after].map(|side| &side[..repeats.map_or(side.len(), |_| side.len().min(SHORT))]);
     let table = side_by_side(left, right);
-    if before.is_empty() || (before == after) != heading.starts_with(ALONE) {
+    if before.is_empty() || (unnumbered(&before) == unnumbered(&after)) != heading.starts_with(ALONE) {
         faults.push(format!("{name}: `{heading}` is untrue of\n{table}"));
     }
     format!("{}\n\n```text\n{table}```\n", text.trim_end())

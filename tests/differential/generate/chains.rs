@@ -1,5 +1,5 @@
 //! Programs for the passes that move work about: chains of producers and consumers that print, fail or stop early,
-//! updates of slots beside reads of them, and wide values.
+//! updates of slots and of mutable cells beside reads of them, and wide values.
 
 use super::{Random, commas};
 use crate::marked::{optional, piece};
@@ -13,15 +13,16 @@ pub fn program(random: Random) -> String {
     let mut items = String::new();
     let mut body = String::new();
     for number in 0..3 {
-        let shown = match writer.0.below(7) {
+        let shown = match writer.0.below(8) {
             0 => writer.slots(number, &mut items),
             1 => writer.wide(number, &mut items),
             2 => format!("weigh({}, |x| {})", writer.tree(2), writer.number()),
+            3 => writer.cells(number, &mut items),
             _ => writer.chain(),
         };
         body += &optional(&format!("\n  println(show({shown}));"));
     }
-    format!("{LIBRARY}{items}\nfn main(a: Int, b: Int) ! <Console> {{{body}\n}}\n")
+    format!("{LIBRARY}{items}\nfn main(a: Int, b: Int) ! <Console, Heap> {{{body}\n}}\n")
 }
 
 impl Writer {
@@ -110,6 +111,37 @@ impl Writer {
             if n == 0 {{ t0 }} else {{ {next} }}\n}}\n"
         );
         format!("slots{number}(array_tabulate(3, |x| array_filled(3, x + a)), b)")
+    }
+
+    /// Each step reads or writes one of two cells, which may be the same, and keeps or changes each field.
+    fn cells(&mut self, number: usize, items: &mut String) -> String {
+        let (mut values, mut body) = (1, "let v0 = ref_get(c);".to_owned());
+        for _ in 0..3 + self.0.below(8) {
+            let mut recent = || if self.0.percent(70) { values - 1 } else { self.0.below(values) };
+            let (v, w, cell) = (recent(), recent(), self.0.pick(&["c", "c", "d"]));
+            let new = self.0.pick(&[
+                format!("v{v}"),
+                format!("Stock(..v{v}, count: v{w}.count + n)"),
+                format!("Stock(..v{v}, row: array_push(v{w}.row, v{v}.count))"),
+                format!("Stock(..v{v}, row: bump(v{w}.row, 0), value: next(v{v}.value, n))"),
+            ]);
+            let step = self.0.weighted(&[
+                (4, format!("let v{values} = ref_get({cell});")),
+                (1, format!("let v{values} = ref_swap({cell}, {new});")),
+                (4, format!("ref_set({cell}, {new});")),
+                (2, format!("if n % 3 == 1 {{ ref_set({cell}, {new}) }};")),
+                (1, format!("restock({cell}, n % 2);")),
+                (1, format!("print(show(v{w}));")),
+            ]);
+            values += usize::from(step.starts_with("let"));
+            body += &format!("\n  {step}");
+        }
+        *items += &format!(
+            "fn cells{number}(c: Ref[Stock], d: Ref[Stock], n: Int) -> Stock ! <Console, Heap> {{\n  {body}\n  \
+            if n == 0 {{ ref_get(d) }} else {{ cells{number}(d, if n % 3 == 0 {{ d }} else {{ c }}, n - 1) }}\n}}\n"
+        );
+        let [c, d] = ["a", "b"].map(|it| format!("ref_new(Stock({it}, array_filled(2, {it}), Nothing))"));
+        format!("cells{number}({c}, {d}, b)")
     }
 
     /// A record of many fields that steps change, some of them a sum with one wide variant.

@@ -5,19 +5,21 @@
 //!
 //! | file | what it writes |
 //! |---|---|
+//! | `gather` | No code: the description of a group. |
 //! | `translate` | The copy of a function that takes evidence, and may return a signal instead of its result. |
 //! | `evidence`, `snapshot` | A handler's record, and the state that a scope takes along. |
 //! | `perform` | An operation: it finds its handler's record, and runs the clause in place if it can. |
 //! | `delimit`, `activation`, `signals` | A `handle` or a scope: it installs or reuses records, and takes the signals that are meant for it. |
 //! | `root` | The way into a group from code that has no evidence. |
 //!
-//! All but the first write ordinary core, which reaches the evidence through [`Intrinsic`]s and is then translated like
+//! All but the first two write ordinary core, which reaches the evidence through [`Intrinsic`]s and is then translated like
 //! the user's code. So their frames are captured like any others.
 
 mod activation;
 mod clauses;
 mod delimit;
 mod evidence;
+mod gather;
 mod group;
 mod outside;
 mod perform;

@@ -90,7 +90,9 @@ impl Translator<'_, '_> {
                     return self.emit(results, Op::NewRef(layout.kind), operands);
                 }
                 self.words[result] = self.construct(self.signature.vars[result], Ctor::UNIT, &[], Text::EMPTY);
-                self.emit(Vars::new(), Op::Write(layout.kind), operands);
+                for (word, &value) in (0..).zip(&operands[1..]) {
+                    self.emit(Vars::new(), Op::Write(layout.kind, word), smallvec![operands[0], value]);
+                }
             }
             Prim::RefSame => {
                 let results = self.declare(&[result]);
