@@ -62,7 +62,7 @@ const OPTIMISE: &[Step] = &[
     Run(DEFOREST),
     Run(CALL_PATTERNS),
     Run(SPLIT_CALLS),
-    Repeat(tuning::optimise::MAX_ROUNDS, &[TAIL_RECURSION, INLINE, DEAD_ARMS, DEAD_ARGUMENTS]),
+    Repeat(tuning::optimise::MAX_ROUNDS, &[TAIL_RECURSION, INLINE, DEAD_ARGUMENTS]),
 ];
 
 const OPTIMISE_EXPANDED: &[Step] = &[Repeat(tuning::optimise::LATE_ROUNDS, &[TAIL_RECURSION, INLINE, DEAD_ARGUMENTS])];
@@ -155,9 +155,6 @@ passes! {
     INLINE = "inline", optional, Core,
         "Inline functions that are small or called once",
         |unit| { core::inline::run(&mut unit.fused.core, true, &mut unit.growth) } -> bool;
-    DEAD_ARMS = "dead-arms", optional, Core,
-        "Remove the arms for constructors that never arrive",
-        |unit| { core::dead_arms::run(&mut unit.fused.core) } -> bool;
     DEAD_ARGUMENTS = "dead-arguments", optional, Core,
         "Remove the parameters that are never read, or always one constant",
         |unit| { core::dead_arguments::run(&mut unit.fused.core) } -> bool;

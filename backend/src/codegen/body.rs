@@ -215,6 +215,12 @@ impl Body<'_> {
                 emit.fill(cell, kind, args, Kept::default())
             }
             Op::Renew(kind, kept) => emit.fill(args[0], kind, &args[1..], kept),
+            Op::Dispose(kind) => {
+                // A copy that `release` made has no kind yet, and the runtime would read it.
+                let cell = emit.fill(args[0], kind, &[], Kept::default());
+                emit.dispose(cell, kind);
+                return None;
+            }
             Op::Load(_, word) => emit.load(results[0], args[0], layout::word(word)),
             Op::Item(kind, word) => {
                 let item = self.item(kind, step, args);

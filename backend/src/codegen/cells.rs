@@ -76,7 +76,7 @@ impl Emitter<'_> {
         self.tally(FREES);
     }
 
-    fn dispose(&mut self, cell: Value, kind: Kind) {
+    pub fn dispose(&mut self, cell: Value, kind: Kind) {
         match self.free_list(kind) {
             Some(list) => {
                 let base = self.base();

@@ -1,7 +1,7 @@
 //! Quicker forms of arithmetic with constants, which do not wait for Cranelift's optimiser.
 
 use super::emitter::Emitter;
-use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, InstructionData, Opcode, Value};
 use std::cmp::Ordering;
@@ -74,6 +74,12 @@ impl Emitter<'_> {
         }
         match [yes, no].map(|arm| self.constant(arm)) {
             [Some(1), Some(0)] => self.widen(condition),
+            [Some(0), Some(1)]
+                if let Some(InstructionData::IntCompare { cond, args: [a, b], .. }) = self.definition(condition) =>
+            {
+                let opposite = self.builder.ins().icmp(cond.complement(), a, b);
+                self.widen(opposite)
+            }
             [Some(0), Some(1)] => {
                 let bit = self.widen(condition);
                 self.builder.ins().bxor_imm_u(bit, 1)

@@ -134,6 +134,8 @@ pub enum Op {
     NewOnStack(Kind),
     /// Like `New`, in the cell that a `Release` gave, which is the first argument. It leaves the kept words as they are.
     Renew(Kind, Kept),
+    /// Frees the cell that a `Release` gave, where nothing is built in it.
+    Dispose(Kind),
     /// A word of a record, with no reference of its own.
     Load(Kind, u32),
     /// `(array, index)`: a word of an item, with no reference of its own.

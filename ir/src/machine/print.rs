@@ -64,6 +64,7 @@ impl Printer<'_> {
             Op::Call(func, _) => format!("call {}", self.program.function_name(*func)),
             Op::New(of) => format!("new {}", kind(of)),
             Op::NewOnStack(of) => format!("new on stack {}", kind(of)),
+            Op::Dispose(of) => format!("dispose {}", kind(of)),
             Op::Renew(of, kept) if kept.words().next().is_none() => format!("renew {}", kind(of)),
             Op::Renew(of, kept) => format!("renew {} but [{}]", kind(of), list(kept.words(), |word| word.to_string())),
             Op::Load(of, word) => format!("load {}[{word}]", kind(of)),

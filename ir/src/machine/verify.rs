@@ -116,6 +116,7 @@ impl Program {
                 let fits_word = matches!(args[..], [Cell, class] if fits(class, *word < info.cells));
                 results.is_empty() && *word < info.words && fits_word
             }
+            Op::Dispose(_) => is(&[Int], &[]),
             Op::Pop(_) => is(&[Cell], &[Cell]),
             Op::Reserve(_) => is(&[Cell, Int], &[Cell]),
             Op::Same => is(&[Cell, Cell], &[Int]),

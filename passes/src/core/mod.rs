@@ -2,7 +2,6 @@
 
 pub mod call_patterns;
 pub mod dead_arguments;
-pub mod dead_arms;
 pub mod deforest;
 pub mod expand;
 pub mod inline;
