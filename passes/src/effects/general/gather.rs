@@ -135,6 +135,7 @@ impl Fuser<'_> {
             reinstalls: false,
             carries: false,
             unwinds: false,
+            tags_answers: true,
             levels: Level::ALL.into_iter().map(|level| ((level.mark(), false), level)).collect(),
             forwarding: None,
             clause_effects: Vec::new(),
@@ -263,11 +264,12 @@ impl Fuser<'_> {
             group.slots.push(Slot::Forwarder);
         }
         let has_cells = group.members.iter().any(|member| !member.cells().is_empty());
-        let saves_all = group.saves_all();
+        let (saves_all, mut capturing) = (group.saves_all(), FxHashSet::default());
         for at in 0..group.members.len() {
             let member = &group.members[at];
             let Some(instance) = instance(member) else { continue };
             let usages = self.usages(instance);
+            capturing.extend(usages.iter().filter(|it| it.1.k != Resumption::InPlace).map(|it| it.0));
             let mut saved = member.cells();
             saved.retain(|cell| saves_all || usages.iter().any(|it| it.1.changed.contains(cell)));
             if !group.everything.has_scoped() || member.has_forward() || !self.handler(instance).is_direct {
@@ -293,6 +295,8 @@ impl Fuser<'_> {
             self.elaborator.core.ctors[member.payload].arity = member.arity();
             self.elaborator.core.ctors[member.saved_ctor].arity = member.saved.len() + 1;
         }
+        let is_plain = |kind: &ClauseKind| matches!(*kind, ClauseKind::Op(op) if source.ops[op].scopes.is_empty() && source.ops[op].generics.is_empty());
+        group.tags_answers = !group.escaping.is_empty() || capturing.len() > 1 || !capturing.iter().all(is_plain);
         group.unwinds = group.carries && group.members.iter().any(|member| member.is_flat);
         if group.members.iter().any(|member| !member.saved.is_empty()) {
             group.slots.push(Slot::Saved);

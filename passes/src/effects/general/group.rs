@@ -150,6 +150,9 @@ pub struct Group {
     pub carries: bool,
     /// Whether a stop goes through resumed frames one by one, since a flat scope among them may have to take it.
     pub unwinds: bool,
+    /// Whether captures are resumed with several sorts of answer. Each then has a constructor, so that their shapes stay
+    /// apart, and a frame that takes it off.
+    pub tags_answers: bool,
     pub(super) levels: FxHashMap<(EffectId, bool), Level>,
     /// That of any scoped operation, because of written `forward`s.
     pub(super) forwarding: Option<Level>,

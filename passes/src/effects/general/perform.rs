@@ -255,7 +255,7 @@ impl Fuser<'_> {
     fn capture(&mut self, code: &mut Builder, group: &Group, signal: [Atom; 2], answer: effc_ir::core::Ctor) {
         let signal = code.ctor(group.ctors.signal, &signal);
         let given = code.bind(self.intrinsic(Intrinsic::Capture, &[signal]));
-        let value = code.unpack(given, answer, 1)[0];
+        let value = if group.tags_answers { code.unpack(given, answer, 1)[0] } else { given };
         code.end(End::Return(value));
     }
 

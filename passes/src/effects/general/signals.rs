@@ -186,7 +186,8 @@ impl Fuser<'_> {
             *code = Builder::new(code.function.name);
             let (run, saved) = (code.params(held), code.params(2));
             let (context, value) = state_last(code, at.width(), &layer.resumed_state, 1);
-            let answer = code.ctor(fuser.piece_ctor(group, Piece::Answer(member, kind), "Answer", 1), &value);
+            let tag = fuser.piece_ctor(group, Piece::Answer(member, kind), "Answer", 1);
+            let answer = if group.tags_answers { code.ctor(tag, &value) } else { value[0] };
             tail_call(
                 code,
                 fuser.again(at, if is_lent { Reuse::in_clause(&group.members[member]) } else { Reuse::IfIdle }),
