@@ -62,7 +62,7 @@ impl Fused {
         Fused { options: options.clone(), ..Fused::default() }
     }
 
-    /// The `handle` sites that still fold at run time.
+    /// The `handle` sites that stay on the general path.
     pub fn handlers_left(&self) -> usize {
         self.sites.iter().filter(|site| site.stays.is_some()).count()
     }
