@@ -91,6 +91,7 @@ const LOWERING: &[Step] = &[
     Run(BORROW_LOOPS),
     Run(RESERVE),
     Run(REFERENCE_COUNTS),
+    Run(BORROW_READS),
     Run(REUSE),
     Run(EXPLICIT_STACK),
     Run(SINK_ARITHMETIC),
@@ -227,6 +228,9 @@ passes! {
     REFERENCE_COUNTS = "reference-counts", required, Machine,
         "Infer borrowing, and count references",
         |unit| { machine::reference_counts::run(&mut unit.machine) };
+    BORROW_READS = "borrow-reads", optional, Machine,
+        "Leave uncounted what is read from a mutable cell and only looked at",
+        |unit| { machine::borrow_reads::run(&mut unit.machine) };
     REUSE = "reuse", optional, Machine,
         "Build a new cell in one that was just released",
         |unit| { machine::reuse::run(&mut unit.machine) };

@@ -223,6 +223,11 @@ pub mod sink {
     pub const MOST_LEVELS: usize = 64;
 }
 
+pub mod borrow_reads {
+    /// How many steps and states to look through after each read: compile time against counting.
+    pub const SEARCH: usize = 100;
+}
+
 pub mod forward_stores {
     /// The words of mutable cells whose values are remembered at once: compile time against reads and writes.
     pub const MOST_FACTS: usize = 32;

@@ -221,7 +221,7 @@ impl Body<'_> {
                 emit.dispose(cell, kind);
                 return None;
             }
-            Op::Load(_, word) => emit.load(results[0], args[0], layout::word(word)),
+            Op::Load(_, word) | Op::Peek(_, word) => emit.load(results[0], args[0], layout::word(word)),
             Op::Item(kind, word) => {
                 let item = self.item(kind, step, args);
                 self.emit.load(results[0], item, 8 * word as i32)

@@ -152,6 +152,8 @@ pub enum Op {
     Read(Kind, u32),
     /// The same, but the reference is the record's, which holds nil instead.
     Take(Kind, u32),
+    /// The same with no reference: the word is borrowed from the record.
+    Peek(Kind, u32),
     /// `(record, value)`: takes the value, and drops the word that it replaces.
     Write(Kind, u32),
     KindOf,

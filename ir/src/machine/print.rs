@@ -75,6 +75,7 @@ impl Printer<'_> {
             Op::Reserve(_) => "reserve".into(),
             Op::NewRef(_) => "new ref".into(),
             Op::Read(_, word) => format!("read[{word}]"),
+            Op::Peek(_, word) => format!("peek[{word}]"),
             Op::Take(_, word) => format!("take[{word}]"),
             Op::Write(_, word) => format!("write[{word}]"),
             Op::KindOf => "kind".into(),

@@ -107,7 +107,9 @@ impl Program {
             }
             Op::New(kind) | Op::NewOnStack(kind) | Op::NewRef(kind) => builds(&[], *kind, Form::Record),
             Op::Renew(kind, _) => builds(&[Int], *kind, Form::Record),
-            Op::Load(kind, word) | Op::Read(kind, word) | Op::Take(kind, word) => reads(&[Cell], *kind, *word),
+            Op::Load(kind, word) | Op::Read(kind, word) | Op::Take(kind, word) | Op::Peek(kind, word) => {
+                reads(&[Cell], *kind, *word)
+            }
             Op::Item(kind, word) => reads(&[Cell, Int], *kind, *word),
             Op::SetItem(kind) => builds(&[Cell, Int], *kind, Form::Array),
             Op::Push(kind) => builds(&[Cell], *kind, Form::Array),

@@ -15,8 +15,13 @@ use effc_ir::machine::{End, FuncId, Function, Name, Op, Operand, State, StateId,
 
 /// The state's last step, the arm where it holds and the other, if the state ends by testing this primitive.
 pub fn test(state: &State, prim: Prim) -> Option<(&Step, StateId, StateId)> {
+    test_of(state, &Op::Prim(prim))
+}
+
+/// The same for any operation.
+pub fn test_of<'s>(state: &'s State, op: &Op) -> Option<(&'s Step, StateId, StateId)> {
     let End::Switch(tested, cases, default) = &state.end else { return None };
-    let step = state.steps.last().filter(|step| step.op == Op::Prim(prim) && *tested == step.results[0].into())?;
+    let step = state.steps.last().filter(|step| step.op == *op && *tested == step.results[0].into())?;
     match cases[..] {
         [(1, arm)] => Some((step, arm, *default)),
         [(0, arm)] => Some((step, *default, arm)),

@@ -1,6 +1,7 @@
 //! Lowering to the state machine, and the passes from machine to machine.
 
 pub mod borrow_loops;
+pub mod borrow_reads;
 pub mod dead_words;
 pub mod explicit_stack;
 pub mod fold_constants;
