@@ -36,6 +36,8 @@ pub mod elaborate {
     /// copies whose arguments have grown `OFTEN` times have a small budget of their own.
     pub const GROWN: Budget = Budget { each: 12, total: 256, each_after: 2 };
     pub const OFTEN: usize = 4;
+    /// A type nested deeper than this is opaque, and so boxed.
+    pub const MAX_DEPTH: u32 = 64;
     /// How far back a copy looks for its own item. The budgets end longer cycles, after more copies.
     pub const LONGEST_CYCLE: usize = 64;
     /// A longer list is built backwards and then reversed, since many values alive at once slow every later stage.

@@ -26,14 +26,14 @@ pub fn uses(clause: &Clause, index: usize) -> bool {
 
 impl<'a> Old<'a> {
     pub fn clause_range(&self, clause: &Clause) -> Range<usize> {
-        clause.name.span.start as usize..self.file.range(clause.body.span).end
+        clause.name.span.start as usize..self.file.body_range(clause).end
     }
 
     /// The clauses of a part but for `forward`, each with the comments that stand by it and outside its body.
     pub fn clauses(&self, part: &'a Part) -> Vec<(&'a Clause, String)> {
         let (file, mut found, mut from) = (self.file, Vec::new(), part.span.start as usize);
         for (index, clause) in part.clauses.iter().enumerate() {
-            let body = file.range(clause.body.span);
+            let body = file.body_range(clause);
             let next = part.clauses.get(index + 1).map_or(self.range.end, |next| next.name.span.start as usize);
             let to = file.line_end(body.end).min(next);
             if *clause.name.text != *"forward" {
@@ -47,7 +47,7 @@ impl<'a> Old<'a> {
     /// A clause as it was written.
     pub fn same(&self, clause: &Clause) -> String {
         let params = clause.params.iter().map(|param| self.file.piece(param.span));
-        line(&clause.name.text, params, self.file.piece(clause.body.span))
+        line(&clause.name.text, params, self.file.body(clause))
     }
 
     /// A clause's own names serve if they hide nothing that new code needs, and capture nothing in another clause.

@@ -81,13 +81,13 @@ impl<'a> Writer<'a> {
                 lets += &format!("let {scope} = |{}| {handled};\n", with_state(&args, &old.state()));
             }
         }
-        match self.level.filter(|level| old.file.mentions(&old.file.range(clause.body.span), level) > 0) {
+        match self.level.filter(|level| old.file.mentions(&old.file.body_range(clause), level) > 0) {
             Some(level) if is_top => lets += &format!("let {level} = 0;\n"),
             Some(level) if is_promote => lets += &format!("let {level} = {level} - 1;\n"),
             _ if lets.is_empty() && params.len() == clause.params.len() && !is_promote => return old.same(clause),
             _ => {}
         }
-        let body = old.block(clause, &names, lets, old.file.piece(clause.body.span));
+        let body = old.block(clause, &names, lets, old.file.body(clause));
         line(if is_promote { "return" } else { name }, params, &body)
     }
 }

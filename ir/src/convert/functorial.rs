@@ -73,5 +73,5 @@ fn running(old: &Old, clause: &Clause) -> String {
     if lets.is_empty() {
         return old.same(clause);
     }
-    line(&clause.name.text, &names.params, &old.block(clause, &names, lets, old.file.piece(clause.body.span)))
+    line(&clause.name.text, &names.params, &old.block(clause, &names, lets, old.file.body(clause)))
 }

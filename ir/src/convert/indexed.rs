@@ -206,7 +206,7 @@ impl<'a> Writer<'a> {
             }
         }
         // A tail call of `k` already gives the layer. Taking that off and putting it on again would cost a frame.
-        let whole = old.file.range(clause.body.span);
+        let whole = old.file.body_range(clause);
         let wrapped =
             others.map_or(vec![whole.clone()], |others| others.iter().map(|it| old.file.range(it.span)).collect());
         if let Some(Layer { ctor, .. }) = layer {
@@ -225,6 +225,6 @@ impl<'a> Writer<'a> {
             _ => false,
         };
         let (calls, others): (Vec<_>, Vec<_>) = tails(&clause.body)?.into_iter().partition(calls_k);
-        (!calls.is_empty() && calls.len() == file.mentions(&file.range(clause.body.span), k)).then_some(others)
+        (!calls.is_empty() && calls.len() == file.mentions(&file.body_range(clause), k)).then_some(others)
     }
 }

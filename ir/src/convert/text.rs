@@ -1,7 +1,7 @@
 //! A parsed file, and the ways to take pieces from its text.
 
 use crate::source::{FileId, Span};
-use crate::syntax::ast::Module;
+use crate::syntax::ast::{Clause, Module};
 use crate::syntax::parse;
 use crate::syntax::token::{Token, TokenKind, lex};
 use std::collections::BTreeMap;
@@ -54,6 +54,18 @@ impl<'t> File<'t> {
 
     pub fn piece(&self, span: Span) -> &'t str {
         &self.text[self.range(span)]
+    }
+
+    /// A clause's body with the brackets around it, without which `({ a } + b)` would end at its block.
+    pub fn body_range(&self, clause: &Clause) -> Range<usize> {
+        let bare = self.range(clause.body.span);
+        let [first, after] = [bare.start, bare.end].map(|at| self.token_at(at as u32));
+        let brackets = self.tokens[..first].iter().rev().take_while(|it| it.kind == TokenKind::OpenParen).count();
+        self.tokens[first - brackets].start as usize..self.tokens[after - 1 + brackets].end as usize
+    }
+
+    pub fn body(&self, clause: &Clause) -> &'t str {
+        &self.text[self.body_range(clause)]
     }
 
     /// How often a name stands in a range, in any role.

@@ -1,13 +1,11 @@
 //! Types without variables, interned.
 
+use crate::tuning::elaborate::MAX_DEPTH;
 use cranelift_entity::PrimaryMap;
 use effc_ir::core::{Effects, TypeKey};
 use effc_ir::typed::{self, EffectId, Row, Type, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
-
-/// A type nested deeper than this is opaque.
-const MAX_DEPTH: u32 = 64;
 
 pub type KeyList = SmallVec<[TypeKey; 4]>;
 
