@@ -1,4 +1,4 @@
-//! Every threshold of code generation, with what it trades. Sizes count steps and states.
+//! Every threshold of generated code, with what it trades. Sizes count steps and states.
 
 /// Another thread is worth starting for this much code.
 pub const WORK_PER_THREAD: usize = 60;
@@ -27,3 +27,8 @@ pub const UPDATES: usize = 8;
 pub const KNOWN_ARRAYS: usize = 3;
 /// A tight loop that counts polls once in this many turns: the cost of polls against the delay of an interruption.
 pub const TURNS: i64 = 1 << 14;
+
+/// What it costs to make and free a patch, or to turn one, and to count an item's cell up and down: in words copied.
+/// They decide when a shared array is copied after all.
+pub const PATCH_COST: usize = 256;
+pub const COUNT_COST: usize = 12;

@@ -4,6 +4,7 @@
 
 use super::body::Body;
 use super::emitter::Emitter;
+use super::stubs::Stub;
 use crate::runtime::layout::{CAPACITY, COUNT, LENGTH, STORAGE};
 use crate::runtime::routines::Routine;
 use crate::tuning::KNOWN_ARRAYS;
@@ -145,7 +146,12 @@ impl Emitter<'_> {
         let storage = storage(self, slow);
         self.jump(rest, &[array, storage]);
         self.enter(slow);
-        let owned = self.call_slow_for_result(Routine::OwnArray, &[array, index]);
+        if self.is_hot && !self.generator.options.check {
+            self.call_stub(Stub::Own, &[array, index]);
+        } else {
+            self.call_slow(Routine::OwnArray, &[array, index]);
+        }
+        let owned = self.slow_result();
         let storage = self.load(I64, owned, STORAGE);
         self.jump(rest, &[owned, storage]);
         let params = self.enter(rest);

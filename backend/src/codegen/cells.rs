@@ -16,7 +16,7 @@ impl Emitter<'_> {
             .filter(|_| self.is_hot && !self.generator.options.check)
     }
 
-    fn tally(&mut self, counter: i32) {
+    pub fn tally(&mut self, counter: i32) {
         if self.generator.is_counting() {
             let base = self.base();
             self.increase(I64, base, counter, 1);

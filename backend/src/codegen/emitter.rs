@@ -215,6 +215,10 @@ impl<'a> Emitter<'a> {
     /// The same, for a routine that leaves a result in the context.
     pub fn call_slow_for_result(&mut self, routine: Routine, args: &[Value]) -> Value {
         self.call_slow(routine, args);
+        self.slow_result()
+    }
+
+    pub fn slow_result(&mut self) -> Value {
         let base = self.base();
         self.load(I64, base, layout::SLOW_RESULT)
     }

@@ -1,5 +1,6 @@
 //! Which states may run more than a few times. The others get code that is small and quick to compile.
 
+use super::stubs::Stub;
 use crate::tuning::FEW_RUNS;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::Prim;
@@ -9,8 +10,8 @@ pub struct Heat {
     /// Whether a function is in a recursion, or is called from a hot state.
     repeats: SecondaryMap<FuncId, bool>,
     pub states: PrimaryMap<FuncId, SecondaryMap<StateId, StateHeat>>,
-    /// Whether any hot state has a slow path.
-    pub needs_stubs: bool,
+    /// The last of the stubs that hot states call.
+    pub last_stub: Option<Stub>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -36,7 +37,7 @@ impl Heat {
     pub fn new(program: &Program) -> Heat {
         let cycles = program.cycles();
         let states = program.functions.values().map(measure).collect();
-        let mut heat = Heat { repeats: SecondaryMap::new(), states, needs_stubs: false };
+        let mut heat = Heat { repeats: SecondaryMap::new(), states, last_stub: None };
         let mut callers_first: Vec<_> = program.functions.keys().collect();
         callers_first.sort_by_key(|&func| cycles[func]);
         // Calls from several places can multiply without any loop.
@@ -50,7 +51,8 @@ impl Heat {
                     heat.repeats[callee] |= is_hot;
                     runs[callee] = runs[callee].saturating_add(runs[func].max(1));
                 }
-                heat.needs_stubs |= is_hot && state.steps.iter().any(|step| has_slow_path(&step.op));
+                let stubs = state.steps.iter().filter(|_| is_hot).filter_map(|step| last_stub_of(&step.op));
+                heat.last_stub = heat.last_stub.max(stubs.max());
             }
         }
         heat
@@ -66,8 +68,11 @@ impl Heat {
     }
 }
 
-fn has_slow_path(op: &Op) -> bool {
-    let counts = matches!(op, Op::New(_) | Op::NewRef(_) | Op::Write(..) | Op::Drop | Op::Release(..));
-    let uses_array = matches!(op, Op::Item(..) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_));
-    counts || uses_array || matches!(op, Op::Prim(Prim::StrEqual | Prim::StrLess | Prim::StrFromCode))
+fn last_stub_of(op: &Op) -> Option<Stub> {
+    match op {
+        Op::SetItem(_) | Op::Push(_) | Op::Pop(_) => Some(Stub::Own),
+        Op::New(_) | Op::NewRef(_) | Op::Write(..) | Op::Drop | Op::Release(..) => Some(Stub::Free),
+        Op::Item(..) | Op::Prim(Prim::StrEqual | Prim::StrLess | Prim::StrFromCode) => Some(Stub::Slow),
+        _ => None,
+    }
 }

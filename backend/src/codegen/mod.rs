@@ -94,7 +94,7 @@ impl<'a> Generator<'a> {
     }
 
     fn units(&self) -> usize {
-        self.program.functions.len() + if self.heat.needs_stubs { Stub::ALL.len() } else { 0 }
+        self.program.functions.len() + self.heat.last_stub.map_or(0, |stub| stub as usize + 1)
     }
 
     fn stub(&self, unit: usize) -> Option<Stub> {

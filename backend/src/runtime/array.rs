@@ -14,14 +14,12 @@
 use super::Step;
 use super::cell::{Cell, copy_item};
 use super::heap::Heap;
-use super::layout::{HEAD_WORDS, KindEntry, SIZE_CLASSES};
+use super::layout::{HEAD_WORDS, KindEntry, PATCH_WORDS, SIZE_CLASSES};
+use crate::tuning::{COUNT_COST, PATCH_COST};
 
 const LEAST_CAPACITY: usize = 4;
 /// One empty array in this many starts with the least again, so that a few long ones do not make all others large.
 const FORGETFULNESS: usize = 8;
-/// What it costs to make and free a patch, or to turn one, and to count an item's cell up and down: in words copied.
-const STEP_COST: usize = 256;
-const COUNT_COST: usize = 12;
 /// The most words that are reserved. A larger array grows by doubling, so that a loop that fails early takes little.
 const MOST_RESERVED: usize = 1 << 17;
 /// More watched patches spare more copies, and may keep more dead arrays for a while.
@@ -37,7 +35,7 @@ fn copy_cost(array: Cell, entry: KindEntry) -> usize {
 
 /// The words of an array whose items are in a block. It has room to become a patch.
 fn version_words(entry: KindEntry) -> usize {
-    HEAD_WORDS + 1 + entry.words as usize
+    PATCH_WORDS + entry.words as usize
 }
 
 impl Heap {
@@ -51,7 +49,7 @@ impl Heap {
             self.settle_watched(MOST_WATCHED - 1)?;
         }
         let is_shared = array.count() > 1;
-        let has_many_patches = (*self.patches_of(array) + 1) * STEP_COST > copy_cost(array, entry);
+        let has_many_patches = (*self.patches_of(array) + 1) * PATCH_COST > copy_cost(array, entry);
         if array.is_inline() || is_shared && has_many_patches && self.is_time_to_copy(array, 1) {
             let capacity = if index < length { length } else { self.foresee(array, entry) };
             return self.copy_array(array, entry, capacity);
@@ -105,7 +103,7 @@ impl Heap {
     }
 
     fn is_time_to_copy(&mut self, array: Cell, steps: usize) -> bool {
-        self.random_below(copy_cost(array, self.entry(array.kind()))) < steps * STEP_COST
+        self.random_below(copy_cost(array, self.entry(array.kind()))) < steps * PATCH_COST
     }
 
     /// Takes an array that is no patch.

@@ -1,6 +1,8 @@
 //! Reading and writing cells.
 
-use super::layout::{CAPACITY, COUNT, INLINE, KIND, KindEntry, LENGTH, NEXT_FREE, STORAGE, WORDS};
+use super::layout::{
+    CAPACITY, COUNT, INLINE, KIND, KindEntry, LENGTH, NEWER, NEXT_FREE, PATCHED_INDEX, SAVED_ITEM, STORAGE, WORDS,
+};
 use std::mem::MaybeUninit;
 
 /// The address of a cell of the current run.
@@ -47,9 +49,8 @@ impl Cell {
         length set_length usize = LENGTH;
         capacity set_capacity usize = CAPACITY;
         storage set_storage *mut u8 = STORAGE;
-        // Of a patch, which has no capacity.
-        patched_index set_patched_index usize = CAPACITY;
-        newer set_newer Cell = INLINE;
+        patched_index set_patched_index usize = PATCHED_INDEX;
+        newer set_newer Cell = NEWER;
         // Of a long string.
         prefix set_prefix Cell = INLINE + 8;
         next_free set_next_free Cell = NEXT_FREE;
@@ -116,12 +117,12 @@ impl Cell {
     /// The item in which a patch differs.
     pub fn saved_item<'a>(self, entry: KindEntry) -> &'a mut [MaybeUninit<u64>] {
         // SAFETY: as for `item`.
-        unsafe { std::slice::from_raw_parts_mut(self.at(INLINE + 8), entry.words as usize) }
+        unsafe { std::slice::from_raw_parts_mut(self.at(SAVED_ITEM), entry.words as usize) }
     }
 
     pub fn saved_cells(self, entry: KindEntry) -> impl Iterator<Item = Cell> {
         // SAFETY: see the type.
-        (0..entry.cells as usize).map(move |word| unsafe { self.at::<Cell>(INLINE + 8).add(word).read() })
+        (0..entry.cells as usize).map(move |word| unsafe { self.at::<Cell>(SAVED_ITEM).add(word).read() })
     }
 
     /// The first bytes of a string or an array.

@@ -24,7 +24,7 @@ pub struct Heap {
     /// What small arrays grew to, by their kind.
     pub(super) capacities: [u8; SIZE_CLASSES],
     /// How many patches there are, by their kind.
-    pub(super) patches: [usize; SIZE_CLASSES],
+    pub patches: [usize; SIZE_CLASSES],
     /// The patches that may be in a cycle, oldest first.
     pub(super) watched: Vec<Cell>,
     kinds: *const [KindEntry],

@@ -17,6 +17,12 @@ pub const STORAGE: i32 = 16;
 pub const CAPACITY: i32 = 24;
 pub const INLINE: i32 = 32;
 pub const HEAD_WORDS: usize = 3;
+/// A patch has no storage. It has the index at which it differs from a newer version, that version, and its own item.
+pub const PATCHED_INDEX: i32 = CAPACITY;
+pub const NEWER: i32 = INLINE;
+pub const SAVED_ITEM: i32 = INLINE + 8;
+/// The words of a patch before its item.
+pub const PATCH_WORDS: usize = HEAD_WORDS + 1;
 /// The most bytes of a string that its cell holds. A longer one has a copy of its first word there.
 pub const SHORT_TEXT: usize = 448;
 /// A free cell has a count of 1, and here the next free cell.
@@ -40,6 +46,7 @@ pub const PILE_LIMIT: i32 = CONTEXT + offset_of!(Context, pile_limit) as i32;
 pub const FREE_LISTS: i32 = CONTEXT + offset_of!(Context, heap.pages.free_lists) as i32;
 pub const ALLOCATIONS: i32 = CONTEXT + offset_of!(Context, heap.allocations) as i32;
 pub const FREES: i32 = CONTEXT + offset_of!(Context, heap.frees) as i32;
+pub const PATCHES: i32 = CONTEXT + offset_of!(Context, heap.patches) as i32;
 pub const SLOW_ARGS: i32 = CONTEXT + offset_of!(Context, slow_args) as i32;
 pub const SLOW_RESULT: i32 = CONTEXT + offset_of!(Context, slow_result) as i32;
 pub const OTHER_STACK: i32 = CONTEXT + offset_of!(Context, other_stack) as i32;
@@ -75,7 +82,9 @@ pub struct KindEntry {
     /// The offset of the free list, or 0 if only the runtime can free such a cell.
     pub list: u32,
     pub words: u32,
-    form: u16,
+    form: u8,
+    /// Whether its patches are unwatched and come from a free list, so that generated code can make and free them.
+    has_plain_patches: u8,
     holds_itself: u8,
     is_mutable: u8,
 }
@@ -87,15 +96,17 @@ impl KindEntry {
     pub const LIST: i32 = DATA + offset_of!(KindEntry, list) as i32;
     pub const WORDS: i32 = DATA + offset_of!(KindEntry, words) as i32;
     pub const FORM: i32 = DATA + offset_of!(KindEntry, form) as i32;
+    pub const HAS_PLAIN_PATCHES: i32 = DATA + offset_of!(KindEntry, has_plain_patches) as i32;
 
-    pub fn number(form: Form) -> u16 {
-        FORMS.iter().take_while(|&&other| other != form).count() as u16
+    pub fn number(form: Form) -> u8 {
+        FORMS.iter().take_while(|&&other| other != form).count() as u8
     }
 
     pub fn new(KindInfo { form, words, cells, holds_itself, .. }: KindInfo, is_mutable: bool) -> KindEntry {
         let list = free_list(words).filter(|_| form == Form::Record).unwrap_or(0) as u32;
-        let form = KindEntry::number(form);
-        KindEntry { cells, list, words, form, holds_itself: holds_itself.into(), is_mutable: is_mutable.into() }
+        let has_plain_patches = u8::from(!holds_itself && PATCH_WORDS + (words as usize) < SIZE_CLASSES);
+        let (form, holds_itself, is_mutable) = (KindEntry::number(form), holds_itself.into(), is_mutable.into());
+        KindEntry { cells, list, words, form, has_plain_patches, holds_itself, is_mutable }
     }
 
     pub fn form(self) -> Form {
@@ -112,7 +123,7 @@ impl KindEntry {
     }
 
     pub fn to_words(self) -> [u64; 2] {
-        let flags = u32::from(self.is_mutable) << 24 | u32::from(self.holds_itself) << 16 | u32::from(self.form);
+        let flags = u32::from_le_bytes([self.form, self.has_plain_patches, self.holds_itself, self.is_mutable]);
         [(self.cells, self.list), (self.words, flags)].map(|(low, high)| u64::from(high) << 32 | u64::from(low))
     }
 }
