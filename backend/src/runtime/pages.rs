@@ -21,6 +21,8 @@ const LEAST_FILL: usize = 32;
 const PROBED_LINKS: usize = 24;
 const FAR_LINKS: usize = 8;
 const NEAR: usize = 16;
+/// A shorter list stays in the cache in any order. To sort it would only bring the same cells, and samples, straight back.
+const LONG_LIST: usize = 4 * LEAST_FILL + PAGE / 16;
 
 /// What stands at the end of a page.
 #[derive(Default)]
@@ -113,29 +115,23 @@ impl Pages {
         self.free_lists[words].0.addr() & SAMPLE_MASK == 0
     }
 
-    /// Looks at the list behind a sample, and gives it back to its pages if it is scattered.
+    /// Looks at the list behind a sample, and gives it back to its pages if it is long and scattered.
     pub fn inspect(&mut self, words: usize) {
         let sample = self.free_lists[words];
         if sample == Cell::NONE {
             return;
         }
-        // A few cells that go round and round would bring their sample here on every turn.
-        if std::mem::replace(&mut self.last_samples[words], sample) == sample {
-            self.free_lists[words] = sample.next_free();
-            return self.give_back(sample, words);
-        }
-        let (mut cell, mut far_links) = (sample, 0);
-        for _ in 0..PROBED_LINKS {
-            let next = cell.next_free();
-            if next == Cell::NONE {
-                return;
-            }
-            far_links += usize::from(cell.0.addr().abs_diff(next.0.addr()) > NEAR * cell_bytes(words));
-            cell = next;
-        }
-        if far_links > FAR_LINKS {
+        let is_again = std::mem::replace(&mut self.last_samples[words], sample) == sample;
+        let cells = || std::iter::successors(Some(sample), |it| Some(it.next_free()).filter(|&it| it != Cell::NONE));
+        let is_far = |(a, b): &(Cell, Cell)| a.0.addr().abs_diff(b.0.addr()) > NEAR * cell_bytes(words);
+        let is_scattered = cells().zip(cells().skip(1)).take(PROBED_LINKS).filter(is_far).count() > FAR_LINKS;
+        if is_scattered && cells().nth(LONG_LIST).is_some() {
             self.free_lists[words] = Cell::NONE;
             self.give_all_back(sample, words);
+        } else if is_again || is_scattered || cells().nth(PROBED_LINKS).is_none() {
+            // A few cells that go round and round would bring their samples here on every turn.
+            self.free_lists[words] = sample.next_free();
+            self.give_back(sample, words);
         }
     }
 
@@ -265,6 +261,24 @@ mod tests {
         again.sort_by_key(|cell| cell.0);
         again.dedup();
         assert_eq!(again.len(), 100_000);
+    }
+
+    #[test]
+    fn a_few_scattered_cells_that_go_round_lose_their_samples() {
+        let mut pages = Pages::new();
+        let (cells, _) = take(&mut pages, 4, 100_000);
+        let (samples, others): (Vec<_>, Vec<_>) = cells.into_iter().partition(|it| it.0.addr() & SAMPLE_MASK == 0);
+        others.iter().step_by(3000).chain(&samples[..3]).for_each(|&cell| pages.push(cell, 4));
+        let mut stops = 0;
+        for _ in 0..1000 {
+            let mut one = || {
+                stops += usize::from(pages.needs_care(4));
+                take(&mut pages, 4, 1).0[0]
+            };
+            let taken: Vec<_> = (0..16).map(|_| one()).collect();
+            taken.into_iter().for_each(|cell| pages.push(cell, 4));
+        }
+        assert!(stops < 10, "{stops} allocations took the slow path");
     }
 
     #[test]
