@@ -1,7 +1,7 @@
 //! Which functions of first-order core are total: they return, and do nothing that could be observed.
 //!
-//! Termination is checked as for structural recursion, with counting beside it: at each call of itself, a function
-//! passes on a part of one parameter, or that parameter a step nearer to a bound that it has tested.
+//! Termination is checked by a lexicographic order, as in Abel's *foetus* (1998), with counting beside it. A parameter
+//! *shrinks* at a call that passes on a part of it, or passes it on a step nearer to a bound that has been tested.
 
 use super::calls::has_loop;
 use cranelift_entity::SecondaryMap;
@@ -43,10 +43,13 @@ impl Totality {
     }
 }
 
+/// Where a call stands, and its arguments.
+type Call<'a> = (BlockId, &'a [Atom]);
+
 /// A function's calls of itself.
 pub struct Recursion<'a> {
     function: &'a Function,
-    calls: Vec<(BlockId, &'a [Atom])>,
+    calls: Vec<Call<'a>>,
     prims: SecondaryMap<Var, Option<(Prim, &'a [Atom])>>,
     /// The value that a field was taken from.
     wholes: SecondaryMap<Var, Option<Var>>,
@@ -96,15 +99,25 @@ impl<'a> Recursion<'a> {
         let order = self.function.reverse_postorder();
         let predecessors = self.function.predecessors(&order);
         let dominators = Dominators::new(&order, |id| &predecessors[id]);
-        let counts = |at: usize, sign: i64| {
-            self.calls.iter().all(|&(block, args)| {
+        // The calls that may go on for ever. If each shrinks a parameter or keeps it, only those that keep it can.
+        let mut endless = self.calls.clone();
+        while !endless.is_empty() {
+            let keeps = |call: &Call, at: usize| call.1[at] == self.function.params()[at].into();
+            let changing = |at: usize| endless.iter().filter(move |call| !keeps(call, at));
+            let counts = |&(block, args): &Call, at: usize, sign: i64| {
                 let param = self.function.params()[at].into();
                 let Some(step) = self.step(param, args[at]).filter(|step| step.signum() == sign) else { return false };
                 let mut above = std::iter::successors(Some(block), |&block| dominators.parent(block));
-                above.any(|block| self.tests[block].is_some_and(|test| self.bounds(test, param, step)))
-            })
-        };
-        indices().any(|at| counts(at, 1) || counts(at, -1))
+                above.any(|block| self.tests[block].is_some_and(|test| self.bounds(test, param, step, &endless)))
+            };
+            let shrinks = |&at: &usize| {
+                changing(at).all(|call| self.is_part(call.1[at], at))
+                    || [1, -1].into_iter().any(|sign| changing(at).all(|call| counts(call, at, sign)))
+            };
+            let Some(at) = indices().filter(|&at| changing(at).next().is_some()).find(shrinks) else { return false };
+            endless.retain(|call| keeps(call, at));
+        }
+        true
     }
 
     fn is_part(&self, arg: Atom, index: usize) -> bool {
@@ -122,7 +135,7 @@ impl<'a> Recursion<'a> {
     }
 
     /// Whether steps of this size cannot go on for ever with the test coming out this way.
-    fn bounds(&self, (condition, outcome): (Var, bool), counter: Atom, step: i64) -> bool {
+    fn bounds(&self, (condition, outcome): (Var, bool), counter: Atom, step: i64, calls: &[Call]) -> bool {
         let Some((prim, &[left, right])) = self.prims[condition] else { return false };
         let is_left = left == counter;
         let stops = match prim {
@@ -130,14 +143,14 @@ impl<'a> Recursion<'a> {
             Prim::IntEqual => !outcome && step.unsigned_abs() == 1,
             _ => false,
         };
-        stops && (is_left || right == counter) && self.is_invariant(if is_left { right } else { left })
+        stops && (is_left || right == counter) && self.is_invariant(if is_left { right } else { left }, calls)
     }
 
-    /// A constant, a parameter that every call passes on, or a primitive of those.
-    fn is_invariant(&self, atom: Atom) -> bool {
+    /// A constant, a parameter that each of the calls passes on, or a primitive of those.
+    fn is_invariant(&self, atom: Atom, calls: &[Call]) -> bool {
         let is_fixed = |atom: &Atom| {
             let index = self.function.params().iter().position(|&param| *atom == param.into());
-            atom.as_var().is_none() || index.is_some_and(|at| self.calls.iter().all(|call| call.1[at] == *atom))
+            atom.as_var().is_none() || index.is_some_and(|at| calls.iter().all(|call| call.1[at] == *atom))
         };
         match atom.as_var().and_then(|var| self.prims[var]) {
             Some((prim, args)) => prim.is_pure() && args.iter().all(is_fixed),
