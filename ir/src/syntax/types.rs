@@ -64,7 +64,11 @@ impl Parser<'_> {
         }
         self.mark(Role::Prefix);
         if !self.eat(T::Less) {
-            return Err(self.expected_with("a row", "a row looks like `<>`, `<Console>`, `<State[Int] | e>` or `e`"));
+            let note = match self.peek() {
+                T::Upper => "an effect, or an alias of a row, stands in angle brackets",
+                _ => "a row looks like `<>`, `<Console>`, `<State[Int] | e>` or `e`",
+            };
+            return Err(self.expected_with("a row", note));
         }
         let labels = self.separated(&[T::Bar, T::Greater, T::GreaterEqual], |parser| {
             if parser.tokens[parser.position - 1].kind == T::Comma {
