@@ -20,8 +20,14 @@ impl Host for Answer {
 /// Runs `cell = new Box(7)` and then the steps given for that cell, its kind and a spare integer.
 fn run(mut host: Answer, steps: impl FnOnce(Operand, Kind, Var) -> Vec<Step>) -> Outcome {
     let mut program = Program::default();
-    let kind =
-        program.kinds.push(KindInfo { name: Name::NONE, form: Form::Record, words: 1, cells: 0, holds_itself: false });
+    let kind = program.kinds.push(KindInfo {
+        name: Name::NONE,
+        form: Form::Record,
+        words: 1,
+        cells: 0,
+        holds_itself: false,
+        has_bytes: false,
+    });
     let mut function = Function::new(Name::NONE, Vec::new());
     let (cell, number) = (function.fresh(Class::Cell), function.fresh(Class::Int));
     let entry = &mut function.states[StateId::ENTRY];

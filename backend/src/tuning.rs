@@ -28,7 +28,8 @@ pub const KNOWN_ARRAYS: usize = 3;
 /// A tight loop that counts polls once in this many turns: the cost of polls against the delay of an interruption.
 pub const TURNS: i64 = 1 << 14;
 
-/// What it costs to make and free a patch, or to turn one, and to count an item's cell up and down: in words copied.
-/// They decide when a shared array is copied after all.
-pub const PATCH_COST: usize = 256;
-pub const COUNT_COST: usize = 12;
+/// What it costs to make and free a patch or to turn one, to get and free a block, and to count an item's cell up and
+/// down: in bytes copied. They decide when a shared array is copied after all.
+pub const PATCH_COST: usize = 2048;
+pub const BLOCK_COST: usize = 2048;
+pub const COUNT_COST: usize = 96;

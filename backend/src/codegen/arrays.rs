@@ -5,12 +5,12 @@
 use super::body::Body;
 use super::emitter::Emitter;
 use super::stubs::Stub;
-use crate::runtime::layout::{CAPACITY, COUNT, LENGTH, STORAGE};
+use crate::runtime::layout::{CAPACITY, COUNT, LENGTH, STORAGE, item_bytes};
 use crate::runtime::routines::Routine;
 use crate::tuning::KNOWN_ARRAYS;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Type, Value};
 use effc_ir::core::Prim;
 use effc_ir::machine::{Kept, Kind, Op, Operand, Step};
 
@@ -75,7 +75,7 @@ impl Body<'_> {
             }
         };
         self.emit.drop_words(kind, slot, 0, &update.emptied.words().collect::<Vec<_>>());
-        self.emit.write_item(slot, &args[2..], update.unchanged);
+        self.emit.write_item(kind, slot, &args[2..], update.unchanged);
         self.remember(Known { array: step.results[0].into(), kind, storage, slot: (index, slot), is_owned: true });
         array
     }
@@ -93,7 +93,7 @@ impl Body<'_> {
         });
         let (slot, length) = (emit.slot(kind, storage, index), emit.add(index, 1));
         emit.store(length, array, LENGTH);
-        emit.write_item(slot, &args[1..], Kept::default());
+        emit.write_item(kind, slot, &args[1..], Kept::default());
         array
     }
 
@@ -112,7 +112,7 @@ impl Body<'_> {
 
 impl Emitter<'_> {
     fn slot(&mut self, kind: Kind, storage: Value, index: Value) -> Value {
-        let stride = self.int(8 * i64::from(self.generator.program.kinds[kind].words));
+        let stride = self.int(item_bytes(self.generator.program.kinds[kind]).into());
         let offset = self.multiply(index, stride);
         self.builder.ins().iadd(storage, offset)
     }
@@ -158,8 +158,20 @@ impl Emitter<'_> {
         (params[0], params[1])
     }
 
-    fn write_item(&mut self, slot: Value, words: &[Value], kept: Kept) {
-        let changed = (0..).zip(words).filter(|it| !kept.contains(it.0 as u32));
-        changed.for_each(|(index, &word)| self.store(word, slot, 8 * index));
+    pub fn read_item(&mut self, kind: Kind, slot: Value, word: u32, of: Type) -> Value {
+        if self.generator.program.kinds[kind].has_bytes {
+            return self.builder.ins().uload8(I64, MemFlagsData::trusted(), slot, 0);
+        }
+        self.load(of, slot, 8 * word as i32)
+    }
+
+    fn write_item(&mut self, kind: Kind, slot: Value, words: &[Value], kept: Kept) {
+        for (index, &word) in (0..).zip(words).filter(|it| !kept.contains(it.0 as u32)) {
+            if self.generator.program.kinds[kind].has_bytes {
+                self.builder.ins().istore8(MemFlagsData::trusted(), word, slot, 0);
+            } else {
+                self.store(word, slot, 8 * index);
+            }
+        }
     }
 }

@@ -224,7 +224,7 @@ impl Body<'_> {
             Op::Load(_, word) | Op::Peek(_, word) => emit.load(results[0], args[0], layout::word(word)),
             Op::Item(kind, word) => {
                 let item = self.item(kind, step, args);
-                self.emit.load(results[0], item, 8 * word as i32)
+                self.emit.read_item(kind, item, word, results[0])
             }
             Op::SetItem(kind) => self.set_item(kind, step, args),
             Op::Push(kind) => self.push_item(kind, args),

@@ -14,28 +14,31 @@
 use super::Step;
 use super::cell::{Cell, copy_item};
 use super::heap::Heap;
-use super::layout::{HEAD_WORDS, KindEntry, PATCH_WORDS, SIZE_CLASSES};
-use crate::tuning::{COUNT_COST, PATCH_COST};
+use super::layout::{HEAD_WORDS, INLINE_BYTES, KindEntry, LEAST_CAPACITY, PATCH_WORDS, SIZE_CLASSES};
+use crate::tuning::{BLOCK_COST, COUNT_COST, PATCH_COST};
 
-const LEAST_CAPACITY: usize = 4;
 /// One empty array in this many starts with the least again, so that a few long ones do not make all others large.
 const FORGETFULNESS: usize = 8;
-/// The most words that are reserved. A larger array grows by doubling, so that a loop that fails early takes little.
-const MOST_RESERVED: usize = 1 << 17;
+/// The most bytes that are reserved. A larger array grows by doubling, so that a loop that fails early takes little.
+const MOST_RESERVED: usize = 1 << 20;
 /// More watched patches spare more copies, and may keep more dead arrays for a while.
 const MOST_WATCHED: usize = 8;
 
 fn most_inline(entry: KindEntry) -> usize {
-    (SIZE_CLASSES - 1 - HEAD_WORDS).checked_div(entry.words as usize).unwrap_or(usize::MAX)
+    INLINE_BYTES.checked_div(entry.span(1)).unwrap_or(usize::MAX)
 }
 
 fn copy_cost(array: Cell, entry: KindEntry) -> usize {
-    array.length() * (entry.words as usize + COUNT_COST * entry.cells as usize)
+    BLOCK_COST + array.length() * (entry.span(1) + COUNT_COST * entry.cells as usize)
 }
 
 /// The words of an array whose items are in a block. It has room to become a patch.
 fn version_words(entry: KindEntry) -> usize {
-    PATCH_WORDS + entry.words as usize
+    PATCH_WORDS + entry.words()
+}
+
+fn inline_words(entry: KindEntry, capacity: usize) -> usize {
+    HEAD_WORDS + entry.span(capacity).div_ceil(8)
 }
 
 impl Heap {
@@ -61,7 +64,7 @@ impl Heap {
     /// Takes an array. One that has a block is left to grow by doubling, or by patches.
     pub fn reserve(&mut self, array: Cell, count: i64) -> Step<Cell> {
         let (entry, length, is_shared) = (self.entry(array.kind()), array.length(), array.count() > 1);
-        let wanted = length + (count.max(0) as usize).min(MOST_RESERVED / (entry.words as usize).max(1));
+        let wanted = length + (count.max(0) as usize).min(MOST_RESERVED / entry.span(1).max(1));
         if !array.is_inline() || wanted <= if is_shared { length } else { array.capacity() } {
             return Ok(array);
         }
@@ -95,8 +98,8 @@ impl Heap {
     /// Gives an array's block a slot at `index`, which is at most its length.
     fn make_room(&mut self, array: Cell, index: usize) -> Step<()> {
         if index == array.capacity() {
-            let (item_bytes, capacity) = (8 * self.entry(array.kind()).words as usize, (2 * index).max(LEAST_CAPACITY));
-            array.set_storage(self.resize_block(array.storage(), index * item_bytes, capacity * item_bytes)?);
+            let (entry, capacity) = (self.entry(array.kind()), (2 * index).max(LEAST_CAPACITY));
+            array.set_storage(self.resize_block(array.storage(), entry.span(index), entry.span(capacity))?);
             array.set_capacity(capacity);
         }
         Ok(())
@@ -109,21 +112,21 @@ impl Heap {
     /// Takes an array that is no patch.
     #[inline]
     fn copy_array(&mut self, array: Cell, entry: KindEntry, capacity: usize) -> Step<Cell> {
-        let (words, length) = (entry.words as usize, array.length());
+        let length = array.length();
         let copy;
         if capacity <= most_inline(entry) {
-            copy = self.allocate(array.kind(), HEAD_WORDS + capacity * words)?;
+            copy = self.allocate(array.kind(), inline_words(entry, capacity))?;
             copy.set_storage(copy.inline());
         } else {
             copy = self.allocate(array.kind(), version_words(entry))?;
-            copy.set_storage(self.new_block(8 * capacity * words)?);
+            copy.set_storage(self.new_block(entry.span(capacity))?);
         }
         copy.set_capacity(capacity);
         copy.set_length(length);
         if length > 0 {
-            copy.write_bytes(0, array.bytes(8 * length * words));
+            copy.write_bytes(0, array.bytes(entry.span(length)));
         }
-        self.bytes_copied += 8 * (length * words) as u64;
+        self.bytes_copied += entry.span(length) as u64;
         if array.let_go() {
             self.dispose(array);
         } else {
@@ -198,13 +201,13 @@ impl Heap {
     #[cold]
     fn restore_in_copy(&mut self, patch: Cell, holder: Cell, mut before: Cell) -> Step<()> {
         let entry = self.entry(patch.kind());
-        let (words, length) = (entry.words as usize, patch.length());
+        let length = patch.length();
         let (capacity, mut newer) = (length.max(1), holder);
-        let storage = self.new_block(8 * capacity * words)?;
+        let storage = self.new_block(entry.span(capacity))?;
         let index = patch.patched_index();
         patch.set_storage(storage);
-        patch.write_bytes(0, holder.bytes(8 * words * length.min(holder.length())));
-        self.bytes_copied += 8 * (length * words) as u64;
+        patch.write_bytes(0, holder.bytes(entry.span(length.min(holder.length()))));
+        self.bytes_copied += entry.span(length) as u64;
         while before != Cell::NONE {
             if before.patched_index() < length.min(before.length()) {
                 copy_item(patch.item(entry, before.patched_index()), before.saved_item(entry));
@@ -241,12 +244,12 @@ impl Heap {
     #[inline]
     pub(super) fn array_remains(&mut self, array: Cell, entry: KindEntry) -> usize {
         if array.is_inline() {
-            return HEAD_WORDS + array.capacity() * entry.words as usize;
+            return inline_words(entry, array.capacity());
         }
         if array.is_patch() {
             self.forget_patch(array, entry);
         } else {
-            self.free_block(array.storage(), 8 * array.capacity() * entry.words as usize);
+            self.free_block(array.storage(), entry.span(array.capacity()));
         }
         version_words(entry)
     }

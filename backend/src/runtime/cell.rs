@@ -19,11 +19,18 @@ pub const CHUNK: usize = size_of::<Chunk>();
 #[repr(C, packed)]
 struct Chunk(MaybeUninit<u64>, MaybeUninit<u64>);
 
-/// An item is a few words, for which a call of `memcpy` would take longer.
+/// An item is a byte or a few words, for which a call of `memcpy` would take longer.
 #[inline]
-pub fn copy_item(target: &mut [MaybeUninit<u64>], source: &[MaybeUninit<u64>]) {
-    // SAFETY: a reference is valid to read.
-    target.iter_mut().zip(source).for_each(|(to, from)| *to = unsafe { std::ptr::read_volatile(from) });
+pub fn copy_item(target: &mut [MaybeUninit<u8>], source: &[MaybeUninit<u8>]) {
+    if let ([to], [from]) = (&mut *target, source) {
+        *to = *from;
+    }
+    for (to, from) in target.as_chunks_mut::<8>().0.iter_mut().zip(source.as_chunks::<8>().0) {
+        // SAFETY: a reference is valid to read, and an item of whole words is aligned for them.
+        let word = unsafe { from.as_ptr().cast::<MaybeUninit<u64>>().read_volatile() };
+        // SAFETY: likewise.
+        unsafe { to.as_mut_ptr().cast::<MaybeUninit<u64>>().write(word) };
+    }
 }
 
 macro_rules! fields {
@@ -104,20 +111,19 @@ impl Cell {
     pub fn column(self, entry: KindEntry, word: usize) -> impl Iterator<Item = Cell> {
         let first = self.storage().cast::<Cell>().wrapping_add(word);
         // SAFETY: see the type.
-        (0..self.length()).map(move |item| unsafe { first.add(item * entry.words as usize).read() })
+        (0..self.length()).map(move |item| unsafe { first.add(item * entry.words()).read() })
     }
 
     /// A slot of an array, which may be past its length.
-    pub fn item<'a>(self, entry: KindEntry, index: usize) -> &'a mut [MaybeUninit<u64>] {
-        let words = entry.words as usize;
+    pub fn item<'a>(self, entry: KindEntry, index: usize) -> &'a mut [MaybeUninit<u8>] {
         // SAFETY: see the type. It is used at once, to copy to or from a patch.
-        unsafe { std::slice::from_raw_parts_mut(self.storage().add(8 * index * words).cast(), words) }
+        unsafe { std::slice::from_raw_parts_mut(self.storage().add(entry.span(index)).cast(), entry.span(1)) }
     }
 
     /// The item in which a patch differs.
-    pub fn saved_item<'a>(self, entry: KindEntry) -> &'a mut [MaybeUninit<u64>] {
+    pub fn saved_item<'a>(self, entry: KindEntry) -> &'a mut [MaybeUninit<u8>] {
         // SAFETY: as for `item`.
-        unsafe { std::slice::from_raw_parts_mut(self.at(SAVED_ITEM), entry.words as usize) }
+        unsafe { std::slice::from_raw_parts_mut(self.at(SAVED_ITEM), entry.span(1)) }
     }
 
     pub fn saved_cells(self, entry: KindEntry) -> impl Iterator<Item = Cell> {

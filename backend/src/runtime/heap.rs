@@ -22,7 +22,7 @@ pub struct Heap {
     /// By updates and appends that could not work in place.
     pub bytes_copied: u64,
     /// What small arrays grew to, by their kind.
-    pub(super) capacities: [u8; SIZE_CLASSES],
+    pub capacities: [u8; SIZE_CLASSES],
     /// How many patches there are, by their kind.
     pub patches: [usize; SIZE_CLASSES],
     /// The patches that may be in a cycle, oldest first.
@@ -75,9 +75,9 @@ impl Heap {
     pub fn prime(&mut self) -> Step<()> {
         self.can_have_cycles = self.kinds().iter().any(|entry| entry.can_close_cycle());
         for kind in 0..self.kinds.len() {
-            let KindEntry { list, words, .. } = self.kinds()[kind];
-            if list != 0 && self.pages.free_lists[words as usize] == Cell::NONE {
-                self.refill(words as usize)?;
+            let entry = self.kinds()[kind];
+            if entry.list != 0 && self.pages.free_lists[entry.words()] == Cell::NONE {
+                self.refill(entry.words())?;
             }
         }
         Ok(())
@@ -183,7 +183,7 @@ impl Heap {
         let entry = self.entry(cell.kind());
         let words = match entry.form() {
             Form::Bare => return cell.set_count(BARE_COUNT),
-            Form::Record => entry.words as usize,
+            Form::Record => entry.words(),
             Form::Str => self.string_remains(cell),
             Form::Array => self.array_remains(cell, entry),
         };

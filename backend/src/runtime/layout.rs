@@ -34,7 +34,10 @@ pub const CHARACTER_BYTES: i64 = 48;
 /// The count of a bare cell drifts, and is set back to this whenever it reaches 0.
 pub const BARE_COUNT: u32 = 1 << 31;
 /// Cells with fewer words than this, after the header, come from free lists.
-pub const SIZE_CLASSES: usize = 64;
+pub const SIZE_CLASSES: usize = 128;
+/// The most bytes of items that an array's cell holds, and the least room for items that one grows to.
+pub const INLINE_BYTES: usize = 8 * (SIZE_CLASSES - 1 - HEAD_WORDS);
+pub const LEAST_CAPACITY: usize = 4;
 /// Allocating takes its slow path when the next free cell has none of these bits: at the end of a list, and at a *sample*.
 pub const SAMPLE_MASK: usize = (32 << 10) - 1;
 
@@ -47,6 +50,8 @@ pub const FREE_LISTS: i32 = CONTEXT + offset_of!(Context, heap.pages.free_lists)
 pub const ALLOCATIONS: i32 = CONTEXT + offset_of!(Context, heap.allocations) as i32;
 pub const FREES: i32 = CONTEXT + offset_of!(Context, heap.frees) as i32;
 pub const PATCHES: i32 = CONTEXT + offset_of!(Context, heap.patches) as i32;
+pub const CAPACITIES: i32 = CONTEXT + offset_of!(Context, heap.capacities) as i32;
+pub const BYTES_COPIED: i32 = CONTEXT + offset_of!(Context, heap.bytes_copied) as i32;
 pub const SLOW_ARGS: i32 = CONTEXT + offset_of!(Context, slow_args) as i32;
 pub const SLOW_RESULT: i32 = CONTEXT + offset_of!(Context, slow_result) as i32;
 pub const OTHER_STACK: i32 = CONTEXT + offset_of!(Context, other_stack) as i32;
@@ -69,6 +74,10 @@ pub fn header(kind: Kind, count: u32) -> u64 {
     u64::from(kind.as_u32()) << 32 | u64::from(count)
 }
 
+pub fn item_bytes(info: KindInfo) -> u32 {
+    if info.has_bytes { 1 } else { 8 * info.words }
+}
+
 /// Never 0, so that the first byte of any string may be read.
 pub fn text_words(bytes: usize) -> usize {
     bytes.div_ceil(8).max(1)
@@ -81,9 +90,10 @@ pub struct KindEntry {
     pub cells: u32,
     /// The offset of the free list, or 0 if only the runtime can free such a cell.
     pub list: u32,
-    pub words: u32,
+    /// Of a record after its header, or of each item of an array.
+    pub bytes: u32,
     form: u8,
-    /// Whether its patches are unwatched and come from a free list, so that generated code can make and free them.
+    /// Whether its patches are unwatched, hold whole words and come from a free list. Generated code makes only those.
     has_plain_patches: u8,
     holds_itself: u8,
     is_mutable: u8,
@@ -94,7 +104,7 @@ const FORMS: [Form; 4] = [Form::Bare, Form::Record, Form::Str, Form::Array];
 impl KindEntry {
     pub const CELLS: i32 = DATA + offset_of!(KindEntry, cells) as i32;
     pub const LIST: i32 = DATA + offset_of!(KindEntry, list) as i32;
-    pub const WORDS: i32 = DATA + offset_of!(KindEntry, words) as i32;
+    pub const BYTES: i32 = DATA + offset_of!(KindEntry, bytes) as i32;
     pub const FORM: i32 = DATA + offset_of!(KindEntry, form) as i32;
     pub const HAS_PLAIN_PATCHES: i32 = DATA + offset_of!(KindEntry, has_plain_patches) as i32;
 
@@ -102,11 +112,21 @@ impl KindEntry {
         FORMS.iter().take_while(|&&other| other != form).count() as u8
     }
 
-    pub fn new(KindInfo { form, words, cells, holds_itself, .. }: KindInfo, is_mutable: bool) -> KindEntry {
+    pub fn new(info: KindInfo, is_mutable: bool) -> KindEntry {
+        let KindInfo { form, words, cells, holds_itself, has_bytes, .. } = info;
         let list = free_list(words).filter(|_| form == Form::Record).unwrap_or(0) as u32;
-        let has_plain_patches = u8::from(!holds_itself && PATCH_WORDS + (words as usize) < SIZE_CLASSES);
+        let has_plain_patches = u8::from(!holds_itself && !has_bytes && PATCH_WORDS + (words as usize) < SIZE_CLASSES);
         let (form, holds_itself, is_mutable) = (KindEntry::number(form), holds_itself.into(), is_mutable.into());
-        KindEntry { cells, list, words, form, has_plain_patches, holds_itself, is_mutable }
+        KindEntry { cells, list, bytes: item_bytes(info), form, has_plain_patches, holds_itself, is_mutable }
+    }
+
+    pub fn words(self) -> usize {
+        self.bytes.div_ceil(8) as usize
+    }
+
+    /// The bytes of so many items of an array.
+    pub fn span(self, items: usize) -> usize {
+        items * self.bytes as usize
     }
 
     pub fn form(self) -> Form {
@@ -124,6 +144,6 @@ impl KindEntry {
 
     pub fn to_words(self) -> [u64; 2] {
         let flags = u32::from_le_bytes([self.form, self.has_plain_patches, self.holds_itself, self.is_mutable]);
-        [(self.cells, self.list), (self.words, flags)].map(|(low, high)| u64::from(high) << 32 | u64::from(low))
+        [(self.cells, self.list), (self.bytes, flags)].map(|(low, high)| u64::from(high) << 32 | u64::from(low))
     }
 }

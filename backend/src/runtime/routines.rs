@@ -58,7 +58,7 @@ routines! {
         run.failed_at = Position { frame, site: None };
         run.stack_full()
     };
-    Allocate(run, kind: u64) -> Cell = run.heap.allocate(kind as u32, run.heap.entry(kind as u32).words as usize);
+    Allocate(run, kind: u64) -> Cell = run.heap.allocate(kind as u32, run.heap.entry(kind as u32).words());
     Refill(run, words: usize) = run.heap.refill(words);
     Dispose(run, cell: Cell) = Ok(()).map(|()| run.heap.dispose(cell));
     Free(run, cell: Cell) = run.heap.free(cell);

@@ -64,6 +64,8 @@ pub struct KindInfo {
     pub cells: u32,
     /// Whether such a cell can lead, through what it holds, to another of its kind.
     pub holds_itself: bool,
+    /// Whether it is an array whose items are one word below 256, which is stored as a byte.
+    pub has_bytes: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -284,6 +286,7 @@ impl Default for Program {
             words: 0,
             cells: 0,
             holds_itself: false,
+            has_bytes: false,
         });
         Program {
             functions: PrimaryMap::new(),

@@ -126,13 +126,8 @@ impl Printer<'_> {
 impl fmt::Display for Program {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         for (kind, info) in self.kinds.iter().filter(|(_, info)| matches!(info.form, Form::Record | Form::Array)) {
-            writeln!(
-                out,
-                "kind {} {{ cells: {}, numbers: {} }}",
-                self.kind_name(kind),
-                info.cells,
-                info.words - info.cells
-            )?;
+            let (name, numbers) = (self.kind_name(kind), if info.has_bytes { "bytes" } else { "numbers" });
+            writeln!(out, "kind {name} {{ cells: {}, {numbers}: {} }}", info.cells, info.words - info.cells)?;
         }
         for (id, value) in &self.statics {
             if let Static::Cell(kind, words) = value

@@ -13,7 +13,7 @@ use effc_ir::machine::{Function, Op, Program, Step, Var};
 
 pub fn run(program: &mut Program) {
     parallel::each(&mut program.functions, |_, function| {
-        if names_old_value(function) {
+        if names_old_value(function) || updates_in_each_turn(function) {
             sink_updates(function);
         }
     });
@@ -30,6 +30,19 @@ fn names_old_value(function: &Function) -> bool {
         let names_old = step.args.iter().any(|arg| arg.as_var().is_some_and(|var| is_old[var]));
         old_value(step).inspect(|&old| is_old[old] = true);
         names_old
+    })
+}
+
+/// Whether a loop updates a value from outside it, which its next turn then needs again.
+fn updates_in_each_turn(function: &Function) -> bool {
+    if !function.steps().any(|step| step.op.is_update()) {
+        return false;
+    }
+    let (loops, mut depths) = (function.loops(), SecondaryMap::<Var, u32>::new());
+    function.states.iter().any(|(id, state)| {
+        let defined = state.params.iter().chain(state.steps.iter().flat_map(|step| &step.results));
+        defined.for_each(|&var| depths[var] = loops.depth(id));
+        state.steps.iter().filter_map(old_value).any(|old| depths[old] < loops.depth(id))
     })
 }
 

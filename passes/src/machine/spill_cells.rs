@@ -18,8 +18,14 @@ pub fn run(program: &mut Program) {
     for function in program.functions.values_mut().filter(|function| is_crowded(function)) {
         let (kind, empty) = *made.get_or_insert_with(|| {
             let name = program.names.push("Spilled".into());
-            let kind =
-                program.kinds.push(KindInfo { name, form: Form::Array, words: 1, cells: 1, holds_itself: false });
+            let kind = program.kinds.push(KindInfo {
+                name,
+                form: Form::Array,
+                words: 1,
+                cells: 1,
+                holds_itself: false,
+                has_bytes: false,
+            });
             (kind, Operand::Static(program.statics.push(Static::Cell(kind, Operands::new()))))
         });
         let mut lives = SecondaryMap::new();

@@ -5,12 +5,14 @@ use crate::marked::optional;
 
 const LIBRARY: &str = include_str!("versions.eir");
 /// A type of item: how to make one from `n`, and lengths at which its arrays leave their cell and get patches.
-const ITEMS: [(&str, [usize; 5]); 6] = [
-    ("n", [0, 4, 59, 500, 1500]),
-    ("show(n)", [1, 7, 60, 120, 700]),
-    ("(n, show(n), to_float(n), [n])", [0, 14, 15, 60, 400]),
-    ("if n % 3 == 0 { None } else { Some([n]) }", [2, 29, 30, 100, 500]),
-    ("array_push(array_empty(), n)", [0, 3, 61, 150, 500]),
+const ITEMS: [(&str, [usize; 5]); 8] = [
+    ("n", [0, 5, 123, 500, 1500]),
+    ("show(n)", [1, 7, 124, 200, 700]),
+    ("(n, show(n), to_float(n), [n])", [0, 30, 31, 60, 400]),
+    ("if n % 3 == 0 { None } else { Some([n]) }", [2, 61, 62, 100, 500]),
+    ("array_push(array_empty(), n)", [0, 3, 125, 200, 500]),
+    ("n % 3 == 0", [0, 9, 991, 993, 1500]),
+    ("if n % 3 == 0 { Low } else if n % 2 == 0 { Middle } else { High }", [1, 8, 15, 992, 1200]),
     ("()", [0, 4, 64, 100, 600]),
 ];
 /// Items that can hold versions of their own array.
@@ -74,6 +76,7 @@ impl Writer {
         let mut list = self.random.pick(&[
             format!("range(0, {count} % 9)"),
             format!("noisy_range(0, {count} % 7)"),
+            format!("triangle(0, 0, {count} % 5)"),
             format!("map(range(0, 6), |n| str_byte(s{a}, n * 90))"),
         ]);
         for _ in 0..self.random.below(4) {

@@ -126,14 +126,9 @@ impl Special {
         emit.store_u32(list, self.cell, KIND);
     }
 
-    fn item_bytes(&self, emit: &mut Emitter) -> Value {
-        let words = emit.load_u32(self.row, KindEntry::WORDS);
-        emit.builder.ins().ishl_imm_u(words, 3)
-    }
-
     fn open_small_array(&self, emit: &mut Emitter) {
-        let (stride, capacity) = (self.item_bytes(emit), emit.load(I64, self.cell, CAPACITY));
-        let bytes = emit.builder.ins().imul(capacity, stride);
+        let (stride, capacity) = (emit.load_u32(self.row, KindEntry::BYTES), emit.load(I64, self.cell, CAPACITY));
+        let bytes = emit.padded_span(capacity, stride);
         self.set_list(emit, HEAD_WORDS, bytes);
         let cells = emit.load_u32(self.row, KindEntry::CELLS);
         let has_none = emit.compare(IntCC::Equal, cells, 0);
@@ -154,7 +149,7 @@ impl Special {
         emit.leave_if(storage, self.by_runtime, &[]);
         emit.leave_unless_plain_patches(self.row, self.by_runtime);
         emit.count_patch(self.cell, -1);
-        let bytes = self.item_bytes(emit);
+        let bytes = emit.load_u32(self.row, KindEntry::BYTES);
         self.set_list(emit, PATCH_WORDS, bytes);
         let [index, length, newer] = [PATCHED_INDEX, LENGTH, NEWER].map(|offset| emit.load(I64, self.cell, offset));
         let has_item = emit.builder.ins().icmp(IntCC::UnsignedLessThan, index, length);

@@ -1,7 +1,7 @@
 //! The slow paths of hot code. They keep every register, so that the fast paths around them need save none.
 //!
 //! Their arguments go through the context: a register that a call demands would cost moves in the fast path too. A call
-//! of the runtime has some fifty words to save and restore, so the common cases of freeing and patching make none.
+//! of the runtime has some fifty words to save and restore, so the common cases of freeing and updating make none.
 
 mod free;
 mod own;
@@ -74,6 +74,13 @@ impl Emitter<'_> {
         self.builder.ins().iadd(address, offset)
     }
 
+    /// The bytes of so many items, up to a whole word.
+    fn padded_span(&mut self, items: Value, stride: Value) -> Value {
+        let bytes = self.builder.ins().imul(items, stride);
+        let over = self.add(bytes, 7);
+        self.builder.ins().band_imm_s(over, -8)
+    }
+
     /// The address that a column of [`KindEntry`] is read from, for a cell.
     fn kind_row(&mut self, cell: Value) -> Value {
         let (base, kind) = (self.base(), self.load_u32(cell, KIND));
@@ -81,10 +88,15 @@ impl Emitter<'_> {
         self.builder.ins().iadd(base, offset)
     }
 
-    /// The address that [`PATCHES`] is read from, for an array.
+    /// An array's index in the heap's tables by kind.
+    fn class_of(&mut self, array: Value) -> Value {
+        let kind = self.load_u32(array, KIND);
+        self.builder.ins().band_imm_u(kind, SIZE_CLASSES as i64 - 1)
+    }
+
+    /// The address that [`PATCHES`] is read from.
     fn patches_row(&mut self, array: Value) -> Value {
-        let (base, kind) = (self.base(), self.load_u32(array, KIND));
-        let class = self.builder.ins().band_imm_u(kind, SIZE_CLASSES as i64 - 1);
+        let (base, class) = (self.base(), self.class_of(array));
         self.words_on(base, class)
     }
 

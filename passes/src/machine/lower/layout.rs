@@ -180,11 +180,19 @@ impl Planner<'_> {
         classes
     }
 
+    /// Whether a value is nothing but the index of its variant, as a `Bool` is, and that fits in a byte.
+    fn is_small_tag(&self, shape: ShapeId) -> bool {
+        self.layouts[shape].classes[..] == [Class::Int] && (2..=256).contains(&variants(self.shapes, shape).len())
+    }
+
     fn add_kinds(&mut self, shape: ShapeId, holds_itself: bool, source: &core::Program, program: &mut Program) {
+        let has_small_items = matches!(self.shapes.shapes[shape], Shape::Array(item) if self.is_small_tag(item));
         let mut add = |name: &str, form: Form, words: &[Class]| {
             let [cells, ints, _] = census(words);
             let name = program.names.push(name.into());
-            let kind = program.kinds.push(KindInfo { name, form, words: words.len() as u32, cells, holds_itself });
+            let has_bytes = has_small_items && form == Form::Array;
+            let info = KindInfo { name, form, words: words.len() as u32, cells, holds_itself, has_bytes };
+            let kind = program.kinds.push(info);
             VariantLayout { places: place(words, [0, cells, cells + ints]), kind, cell_at: None }
         };
         match &self.shapes.shapes[shape] {
