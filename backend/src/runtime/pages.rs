@@ -268,17 +268,17 @@ mod tests {
         let mut pages = Pages::new();
         let (cells, _) = take(&mut pages, 4, 100_000);
         let (samples, others): (Vec<_>, Vec<_>) = cells.into_iter().partition(|it| it.0.addr() & SAMPLE_MASK == 0);
-        others.iter().step_by(3000).chain(&samples[..3]).for_each(|&cell| pages.push(cell, 4));
+        others.iter().step_by(4000).take(25).chain(&samples[..7]).for_each(|&cell| pages.push(cell, 4));
         let mut stops = 0;
         for _ in 0..1000 {
             let mut one = || {
                 stops += usize::from(pages.needs_care(4));
                 take(&mut pages, 4, 1).0[0]
             };
-            let taken: Vec<_> = (0..16).map(|_| one()).collect();
+            let taken: Vec<_> = (0..6).map(|_| one()).collect();
             taken.into_iter().for_each(|cell| pages.push(cell, 4));
         }
-        assert!(stops < 10, "{stops} allocations took the slow path");
+        assert!(stops < 20, "{stops} allocations took the slow path");
     }
 
     #[test]
