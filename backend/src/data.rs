@@ -3,7 +3,7 @@
 //! Every run has its own copy, so a static cell is counted like any other, and threads share nothing.
 
 use crate::Error;
-use crate::runtime::layout::{self, BARE_COUNT, DATA, HEAD_WORDS, KindEntry};
+use crate::runtime::layout::{self, ARRAY_WORDS, BARE_COUNT, DATA, KindEntry, STRING_WORDS};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::Prim;
 use effc_ir::interpret::quote_in_pieces;
@@ -54,7 +54,7 @@ impl Data {
             data.words.push(layout::header(kind, if form == Form::Bare { BARE_COUNT } else { 1 }));
             match value {
                 Static::Str(text) => data.add_text(text),
-                Static::Cell(..) if form == Form::Array => data.add_head(0),
+                Static::Cell(..) if form == Form::Array => data.add_head(0, ARRAY_WORDS),
                 Static::Cell(_, words) => words.iter().for_each(|&word| data.add_word(word, &statics)),
             }
         }
@@ -77,9 +77,11 @@ impl Data {
     }
 
     /// Of a string or an array. With no capacity, it is never written to.
-    fn add_head(&mut self, length: usize) {
+    fn add_head(&mut self, length: usize, words: usize) {
         self.pointers.push(self.words.len() as u64 + 1);
-        self.words.extend([length as u64, DATA as u64 + 8 * (self.words.len() + HEAD_WORDS) as u64, 0]);
+        let end = self.words.len() + words;
+        self.words.extend([length as u64, DATA as u64 + 8 * end as u64]);
+        self.words.resize(end, 0);
     }
 
     /// The word before a literal tells how far back its shown form is, or is 0. So `show` of a literal allocates nothing.
@@ -95,7 +97,7 @@ impl Data {
     }
 
     fn add_text(&mut self, text: &str) {
-        self.add_head(text.len());
+        self.add_head(text.len(), STRING_WORDS);
         let start = self.words.len();
         self.words.resize(start + layout::text_words(text.len()), 0);
         for (word, bytes) in self.words[start..].iter_mut().zip(text.as_bytes().chunks(8)) {

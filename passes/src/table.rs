@@ -90,11 +90,14 @@ const LOWERING: &[Step] = &[
     Run(STACK_ALLOCATION),
     Run(BORROW_LOOPS),
     Run(RESERVE),
+    Run(LOOP_IDIOMS),
+    Run(MODULAR_SUMS),
     Run(REFERENCE_COUNTS),
     Run(BORROW_READS),
     Run(REUSE),
     Run(EXPLICIT_STACK),
     Run(SINK_ARITHMETIC),
+    Run(BOUNDS_CHECKS),
     Run(PROMOTE_TAIL_CALLS),
     Run(STACK_CHECKS),
     Run(MERGE_FUNCTIONS),
@@ -187,7 +190,7 @@ passes! {
         "Make loops of the tail calls that unboxing has brought out",
         |unit| { machine::tail_recursion::run(&mut unit.machine) };
     SWITCHES = "switches", optional, Machine,
-        "Turn a chain of comparisons with constants into one switch",
+        "Turn a chain of comparisons with constants into one switch, or a test of their range",
         |unit| { machine::switches::run(&mut unit.machine) };
     IF_CONVERSION = "if-conversion", optional, Machine,
         "Turn a short branch into selects",
@@ -225,6 +228,12 @@ passes! {
     RESERVE = "reserve", optional, Machine,
         "Make room in an array for all that a counted loop will push",
         |unit| { machine::reserve::run(&mut unit.machine) };
+    LOOP_IDIOMS = "loop-idioms", optional, Machine,
+        "Fill an array at once, where a loop pushes one value again and again",
+        |unit| { machine::loop_idioms::run(&mut unit.machine) };
+    MODULAR_SUMS = "modular-sums", optional, Machine,
+        "Try a subtraction before a division, for the remainder of a remainder plus something",
+        |unit| { machine::modular_sums::run(&mut unit.machine) };
     REFERENCE_COUNTS = "reference-counts", required, Machine,
         "Infer borrowing, and count references",
         |unit| { machine::reference_counts::run(&mut unit.machine) };
@@ -240,6 +249,9 @@ passes! {
     SINK_ARITHMETIC = "sink-arithmetic", optional, Machine,
         "Compute a number just before its use",
         |unit| { machine::sink::arithmetic(&mut unit.machine) };
+    BOUNDS_CHECKS = "bounds-checks", optional, Machine,
+        "Fuse the check of an index with the access that it guards",
+        |unit| { machine::bounds_checks::run(&mut unit.machine) };
     PROMOTE_TAIL_CALLS = "promote-tail-calls", optional, Machine,
         "Make a tail call of each call that stands last",
         |unit| { machine::tail_calls::promote(&mut unit.machine) };

@@ -242,6 +242,11 @@ pub mod move_out {
     pub const READS: usize = 32;
 }
 
+pub mod loop_idioms {
+    /// The most items that one call of the runtime fills in: calls against the delay of an interruption.
+    pub const STRIP: i64 = 1 << 16;
+}
+
 pub mod merge_functions {
     /// Rounds of refinement, each over the whole program. If more are needed, nothing is merged.
     pub const MAX_ROUNDS: usize = 32;

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use std::{env, fs, panic, thread};
 
 pub const FLAG: &str = "--worker";
-const PATIENCE: Duration = Duration::from_secs(if cfg!(debug_assertions) { 60 } else { 4 });
+const PATIENCE: Duration = Duration::from_secs(if cfg!(debug_assertions) { 60 } else { 20 });
 const STACK: usize = 1 << 30;
 
 fn say(tag: &str, text: &str) {

@@ -5,7 +5,7 @@
 use super::body::Body;
 use super::emitter::Emitter;
 use super::stubs::Stub;
-use crate::runtime::layout::{CAPACITY, COUNT, LENGTH, STORAGE, item_bytes};
+use crate::runtime::layout::{BOUND, CAPACITY, COUNT, LENGTH, STORAGE, item_bytes};
 use crate::runtime::routines::Routine;
 use crate::tuning::KNOWN_ARRAYS;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -19,19 +19,30 @@ use effc_ir::machine::{Kept, Kind, Op, Operand, Step};
 pub struct Known {
     array: Operand,
     kind: Kind,
-    storage: Value,
+    /// If it has been loaded.
+    storage: Option<Value>,
     /// The latest index, and the address of its slot.
-    slot: (Operand, Value),
+    slot: Option<(Operand, Value)>,
     /// Whether that slot may be written. The array may still be shared, with a patch that hides this very slot.
     is_owned: bool,
+}
+
+impl Known {
+    fn slot_at(self, index: Operand) -> Option<Value> {
+        self.slot.filter(|slot| slot.0 == index).map(|slot| slot.1)
+    }
+
+    fn storage(self, emit: &mut Emitter, array: Value) -> Value {
+        self.storage.unwrap_or_else(|| emit.load(I64, array, STORAGE))
+    }
 }
 
 impl Body<'_> {
     /// A call may take any array's storage, and one that gains a reference may no longer be written.
     pub fn forget_arrays(&mut self, step: &Step) {
         match step.op {
-            Op::Item(..) | Op::Prim(Prim::ArrayLength) => {}
-            Op::Call(..) | Op::Reserve(_) => self.arrays.clear(),
+            Op::Item(..) | Op::Inside(_) | Op::Prim(Prim::ArrayLength) => {}
+            Op::Call(..) | Op::Reserve(_) | Op::Repeat(_) => self.arrays.clear(),
             Op::Prim(prim) if super::prims::routine(prim).is_some() => self.arrays.clear(),
             _ => {
                 let passed = &step.args[usize::from(step.op.is_update())..];
@@ -51,32 +62,64 @@ impl Body<'_> {
         self.arrays.truncate(KNOWN_ARRAYS);
     }
 
+    /// Branches on whether an index is inside an array, which is then no patch.
+    pub fn check_index(&mut self, kind: Kind, step: &Step, [inside, outside]: [Block; 2]) {
+        let [array, index] = self.words(&step.args)[..] else { return };
+        self.emit.check(array, Some(kind));
+        let is_known = self.recall(step.args[0]).is_some();
+        let doubtful = if is_known { outside } else { self.emit.block(&[], true) };
+        self.emit.branch_unless_below(index, (array, BOUND), [inside, doubtful]);
+        if !is_known {
+            let patch = self.emit.block(&[], true);
+            self.emit.enter(doubtful);
+            self.emit.branch_unless_below(index, (array, LENGTH), [patch, outside]);
+            self.emit.enter(patch);
+            self.emit.restore(array);
+            self.emit.jump(inside, &[]);
+            self.remember(Known { array: step.args[0], kind, storage: None, slot: None, is_owned: false });
+        }
+    }
+
     /// The address of an item.
     pub fn item(&mut self, kind: Kind, step: &Step, args: &[Value]) -> Value {
         let (array, index, known) = (step.args[0], step.args[1], self.recall(step.args[0]));
-        if let Some(known) = known.filter(|known| known.slot.0 == index) {
-            return known.slot.1;
+        if let Some(slot) = known.and_then(|known| known.slot_at(index)) {
+            return slot;
         }
-        let storage = known.map_or_else(|| self.emit.restored(args[0]), |known| known.storage);
+        let storage = match known {
+            Some(known) => known.storage(&mut self.emit, args[0]),
+            None => self.emit.restored(args[0]),
+        };
         let slot = self.emit.slot(kind, storage, args[1]);
-        self.remember(Known { array, kind, storage, slot: (index, slot), is_owned: false });
+        self.remember(Known { array, kind, storage: Some(storage), slot: Some((index, slot)), is_owned: false });
         slot
     }
 
     pub fn set_item(&mut self, kind: Kind, step: &Step, args: &[Value]) -> Value {
         let (index, known, update) = (step.args[1], self.recall(step.args[0]), self.updates.of[step.results[0]]);
         let (array, storage, slot) = match known {
-            Some(known) if known.is_owned && known.slot.0 == index => (args[0], known.storage, known.slot.1),
+            Some(known @ Known { is_owned: true, storage: Some(storage), .. })
+                if let Some(slot) = known.slot_at(index) =>
+            {
+                (args[0], storage, slot)
+            }
             _ => {
-                let (array, storage) = self.emit.own(args[0], args[1], |emit, slow| {
-                    known.map_or_else(|| emit.storage_or_leave(args[0], slow), |known| known.storage)
+                let (array, storage) = self.emit.own(args[0], args[1], |emit, slow| match known {
+                    Some(known) => known.storage(emit, args[0]),
+                    None => emit.storage_or_leave(args[0], slow),
                 });
                 (array, storage, self.emit.slot(kind, storage, args[1]))
             }
         };
         self.emit.drop_words(kind, slot, 0, &update.emptied.words().collect::<Vec<_>>());
         self.emit.write_item(kind, slot, &args[2..], update.unchanged);
-        self.remember(Known { array: step.results[0].into(), kind, storage, slot: (index, slot), is_owned: true });
+        self.remember(Known {
+            array: step.results[0].into(),
+            kind,
+            storage: Some(storage),
+            slot: Some((index, slot)),
+            is_owned: true,
+        });
         array
     }
 
@@ -92,7 +135,7 @@ impl Body<'_> {
             emit.load(I64, args[0], STORAGE)
         });
         let (slot, length) = (emit.slot(kind, storage, index), emit.add(index, 1));
-        emit.store(length, array, LENGTH);
+        emit.set_length(array, length);
         emit.write_item(kind, slot, &args[1..], Kept::default());
         array
     }
@@ -104,7 +147,7 @@ impl Body<'_> {
         let index = emit.add(length, -1);
         let (array, storage) = emit.own(old, index, |emit, slow| emit.storage_or_leave(old, slow));
         let slot = emit.slot(kind, storage, index);
-        emit.store(index, array, LENGTH);
+        emit.set_length(array, index);
         emit.drop_words(kind, slot, 0, &[]);
         array
     }
@@ -115,6 +158,21 @@ impl Emitter<'_> {
         let stride = self.int(item_bytes(self.generator.program.kinds[kind]).into());
         let offset = self.multiply(index, stride);
         self.builder.ins().iadd(storage, offset)
+    }
+
+    fn set_length(&mut self, array: Value, length: Value) {
+        self.store(length, array, LENGTH);
+        self.store(length, array, BOUND);
+    }
+
+    fn branch_unless_below(&mut self, index: Value, (array, offset): (Value, i32), [below, other]: [Block; 2]) {
+        let limit = self.load(I64, array, offset);
+        let is_outside = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, limit);
+        self.branch(is_outside, (other, &[]), (below, &[]));
+    }
+
+    fn restore(&mut self, patch: Value) {
+        self.call_slow(Routine::Restore, &[patch]);
     }
 
     fn storage_or_leave(&mut self, array: Value, slow: Block) -> Value {
@@ -130,7 +188,7 @@ impl Emitter<'_> {
         let storage = self.storage_or_leave(array, slow);
         self.jump(rest, &[storage]);
         self.enter(slow);
-        self.call_slow(Routine::Restore, &[array]);
+        self.restore(array);
         let storage = self.load(I64, array, STORAGE);
         self.jump(rest, &[storage]);
         self.enter(rest)[0]

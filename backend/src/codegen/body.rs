@@ -194,7 +194,8 @@ impl Body<'_> {
                 let limit = self.stack_limit();
                 self.check_stack(pointer, limit);
             }
-            Op::Is(_) | Op::Keep => {}
+            // The switch that follows makes the test.
+            Op::Is(_) | Op::Keep | Op::Inside(_) => {}
             _ => {
                 let result = self.operate(step, &args, &results);
                 self.bind(&step.results, result.as_slice());
@@ -230,6 +231,8 @@ impl Body<'_> {
             Op::Push(kind) => self.push_item(kind, args),
             Op::Pop(kind) => self.pop_item(kind, args[0]),
             Op::Reserve(_) => emit.call_routine(Routine::Reserve, args, results)[0],
+            Op::Repeat(_) => emit.call_routine(Routine::Repeat, args, results)[0],
+            Op::Wrap => emit.wrap(args[0], args[1]),
             Op::Read(kind, word) => emit.read_ref(kind, args[0], word, results[0]),
             Op::Take(_, word) => emit.take_ref(args[0], word),
             Op::Write(kind, word) => {
@@ -262,7 +265,7 @@ impl Body<'_> {
                 emit.store(args[2], args[1], 0);
                 emit.load(I64, args[0], 0)
             }
-            Op::Call(..) | Op::Dup | Op::Drop | Op::CheckStack | Op::Is(_) | Op::Keep => return None,
+            Op::Call(..) | Op::Dup | Op::Drop | Op::CheckStack | Op::Is(_) | Op::Keep | Op::Inside(_) => return None,
         })
     }
 

@@ -12,7 +12,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 pub type Values = SmallVec<[Value; 8]>;
@@ -24,6 +24,8 @@ pub struct Emitter<'a> {
     pub is_hot: bool,
     /// The dividend and the divisor of each remainder by a constant.
     pub remainders: FxHashMap<Value, (Value, u64)>,
+    /// The quotients and remainders that cannot be negative.
+    pub naturals: FxHashSet<Value>,
     is_in_cold_block: bool,
     units: FxHashMap<usize, FuncRef>,
     signatures: FxHashMap<Signature, SigRef>,
@@ -42,8 +44,9 @@ impl<'a> Emitter<'a> {
         scratch: &'a mut FunctionBuilderContext,
     ) -> Self {
         function.name = UserFuncName::user(0, unit as u32);
-        let (builder, (remainders, units, signatures)) = (FunctionBuilder::new(function, scratch), Default::default());
-        Emitter { generator, builder, is_hot: true, is_in_cold_block: false, remainders, units, signatures }
+        let (builder, (remainders, naturals, units, signatures)) =
+            (FunctionBuilder::new(function, scratch), Default::default());
+        Emitter { generator, builder, is_hot: true, is_in_cold_block: false, remainders, naturals, units, signatures }
     }
 
     /// Opens the function's first block, and gives its parameters.
@@ -104,6 +107,23 @@ impl<'a> Emitter<'a> {
         slow(self);
         self.jump(rest, &[]);
         self.enter(rest);
+    }
+
+    /// The word that `fast` gives, unless the condition holds. Then `slow` gives it, out of line.
+    pub fn usually(
+        &mut self,
+        unless: Value,
+        fast: impl FnOnce(&mut Self) -> Value,
+        slow: impl FnOnce(&mut Self) -> Value,
+    ) -> Value {
+        let (aside, rest) = (self.block(&[], true), self.sibling(&[I64]));
+        self.leave_if(unless, aside, &[]);
+        let word = fast(self);
+        self.jump(rest, &[word]);
+        self.enter(aside);
+        let word = slow(self);
+        self.jump(rest, &[word]);
+        self.enter(rest)[0]
     }
 
     pub fn trap(&mut self) {

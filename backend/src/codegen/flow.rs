@@ -12,7 +12,7 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_entity::SecondaryMap;
 use cranelift_frontend::Variable;
 use effc_ir::core::Prim;
-use effc_ir::machine::{Class, End, Op, Operand, StateId, Var};
+use effc_ir::machine::{Class, End, Op, Operand, State, StateId, Step, Var};
 use std::ops::RangeInclusive;
 
 #[derive(Default)]
@@ -50,7 +50,16 @@ impl Body<'_> {
             self.detach(head);
         }
         self.steps(id);
-        let end = &self.function.states[id].end;
+        let State { steps, end, .. } = &self.function.states[id];
+        if let Some(step @ Step { op: Op::Inside(kind), .. }) = steps.last()
+            && let End::Switch(_, cases, default) = end
+        {
+            let [inside, outside] = if cases[0].0 == 1 { [cases[0].1, *default] } else { [*default, cases[0].1] };
+            let blocks = [inside, outside].map(|arm| self.block(arm));
+            self.check_index(*kind, step, blocks);
+            self.flow.arrays[inside] = std::mem::take(&mut self.arrays);
+            return;
+        }
         if matches!(end, End::Switch(..)) && !self.flow.is_copied[id] {
             end.successors().into_iter().for_each(|arm| self.flow.arrays[arm] = self.arrays.clone());
         }

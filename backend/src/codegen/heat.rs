@@ -72,7 +72,7 @@ fn last_stub_of(op: &Op) -> Option<Stub> {
     match op {
         Op::SetItem(_) | Op::Push(_) | Op::Pop(_) => Some(Stub::Own),
         Op::New(_) | Op::NewRef(_) | Op::Write(..) | Op::Drop | Op::Release(..) => Some(Stub::Free),
-        Op::Item(..) | Op::Prim(Prim::StrEqual | Prim::StrLess | Prim::StrFromCode) => Some(Stub::Slow),
+        Op::Item(..) | Op::Inside(_) | Op::Prim(Prim::StrEqual | Prim::StrLess | Prim::StrFromCode) => Some(Stub::Slow),
         _ => None,
     }
 }

@@ -5,6 +5,7 @@ use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, InstructionData, Opcode, Value};
 use std::cmp::Ordering;
+use std::ops::Range;
 
 /// The number that an odd one multiplies to 1, in 64 bits. Each turn of Newton's method doubles the bits that are right.
 fn inverse(odd: u64) -> u64 {
@@ -30,9 +31,18 @@ impl Emitter<'_> {
         }
     }
 
+    /// An addition can leave its result in another register, with no move.
+    pub fn difference(&mut self, a: Value, b: Value) -> Value {
+        match self.constant(b) {
+            Some(amount) => self.add(a, amount.wrapping_neg()),
+            None => self.builder.ins().isub(a, b),
+        }
+    }
+
     /// x * (2^k ± 1)   ==>   (x << k) ± x
     pub fn multiply(&mut self, a: Value, b: Value) -> Value {
         let (value, factor) = match [a, b].map(|operand| self.constant(operand)) {
+            [_, Some(1)] => return a,
             [_, Some(factor @ 2..)] => (a, factor as u64),
             [Some(factor @ 2..), _] => (b, factor as u64),
             _ => return self.builder.ins().imul(a, b),
@@ -88,6 +98,76 @@ impl Emitter<'_> {
         }
     }
 
+    /// Whether a value cannot be negative, by the instruction that makes it.
+    fn is_natural(&self, value: Value) -> bool {
+        let is_constant = |operand, range: Range<i64>| self.constant(operand).is_some_and(|it| range.contains(&it));
+        self.naturals.contains(&value)
+            || match self.definition(value) {
+                Some(InstructionData::Binary { opcode: Opcode::Ushr, args }) => is_constant(args[1], 1..64),
+                Some(InstructionData::Binary { opcode: Opcode::Band, args }) => {
+                    args.into_iter().any(|mask| is_constant(mask, 0..i64::MAX))
+                }
+                _ => false,
+            }
+    }
+
+    /// The quotient or remainder by a constant above 1.
+    fn divide_by(&mut self, is_quotient: bool, dividend: Value, divisor: u64) -> Value {
+        if self.is_natural(dividend) {
+            return self.divide_natural(is_quotient, dividend, divisor);
+        }
+        let signed = |emit: &mut Self| match is_quotient {
+            true => emit.quotient(dividend, divisor),
+            false => emit.remainder(dividend, divisor),
+        };
+        // An absolute value is only negative if it is the least integer.
+        if self.definition(dividend).is_some_and(|definition| definition.opcode() == Opcode::Iabs) {
+            let is_least = self.compare(IntCC::SignedLessThan, dividend, 0);
+            return self.usually(is_least, |emit| emit.divide_natural(is_quotient, dividend, divisor), signed);
+        }
+        signed(self)
+    }
+
+    fn divide_natural(&mut self, is_quotient: bool, dividend: Value, divisor: u64) -> Value {
+        let result = match (divisor.is_power_of_two(), is_quotient) {
+            (true, true) => self.builder.ins().ushr_imm_u(dividend, i64::from(divisor.ilog2())),
+            (true, false) => self.builder.ins().band_imm_u(dividend, divisor as i64 - 1),
+            (false, _) => {
+                let (factor, shift) = reciprocal(divisor);
+                let [factor, divisor] = [factor, divisor].map(|it| self.int(it as i64));
+                let high = self.builder.ins().umulhi(dividend, factor);
+                let quotient = if shift > 0 { self.builder.ins().ushr_imm_u(high, i64::from(shift)) } else { high };
+                if is_quotient {
+                    quotient
+                } else {
+                    let multiple = self.multiply(quotient, divisor);
+                    self.builder.ins().isub(dividend, multiple)
+                }
+            }
+        };
+        self.naturals.insert(result);
+        result
+    }
+
+    /// Below twice the divisor, a remainder is a subtraction at most.
+    pub fn wrap(&mut self, sum: Value, divisor: Value) -> Value {
+        let (constant, most) = (self.constant(divisor), 1 << 62);
+        if !self.is_hot || constant.is_some_and(|it| !(2..most).contains(&it) || it.count_ones() == 1) {
+            return self.divide(false, sum, divisor);
+        }
+        let less = self.difference(sum, divisor);
+        let near = self.builder.ins().umin(sum, less);
+        // Read as unsigned, a divisor that is negative or huge would let a wrong result pass.
+        let bound = if constant.is_some() {
+            divisor
+        } else {
+            let (is_sound, none) = (self.compare(IntCC::UnsignedLessThan, divisor, most), self.int(0));
+            self.builder.ins().select(is_sound, divisor, none)
+        };
+        let is_far = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, near, bound);
+        self.usually(is_far, |_| near, |emit| emit.divide(false, sum, divisor))
+    }
+
     /// The quotient by a constant above 1, rounded towards zero.
     fn quotient(&mut self, dividend: Value, divisor: u64) -> Value {
         let sign = self.builder.ins().sshr_imm_u(dividend, 63);
@@ -122,9 +202,7 @@ impl Emitter<'_> {
             (self.builder.ins().isub(dividend, correction), self.low_quotient(dividend, divisor))
         };
         let multiple = self.multiply(quotient, constant);
-        let remainder = self.builder.ins().isub(start, multiple);
-        self.remainders.insert(remainder, (dividend, divisor));
-        remainder
+        self.builder.ins().isub(start, multiple)
     }
 
     /// `x % c == 0` needs no remainder. Times the inverse of `c`, the multiples of `c` are just the numbers near 0.
@@ -147,24 +225,23 @@ impl Emitter<'_> {
     pub fn divide(&mut self, is_quotient: bool, a: Value, b: Value) -> Value {
         match self.constant(b) {
             _ if !self.is_hot => return self.divide_wide(is_quotient, a, b),
-            Some(divisor @ 2..) if is_quotient => return self.quotient(a, divisor as u64),
-            Some(divisor @ 2..) => return self.remainder(a, divisor as u64),
+            Some(divisor @ 2..) => {
+                let result = self.divide_by(is_quotient, a, divisor as u64);
+                self.remainders.extend((!is_quotient).then_some((result, (a, divisor as u64))));
+                return result;
+            }
             Some(_) => return self.divide_wide(is_quotient, a, b),
             None => {}
         }
-        let (wide, rest) = (self.block(&[], true), self.sibling(&[I64]));
         let bits = self.builder.ins().bor(a, b);
         let high_bits = self.builder.ins().ushr_imm_u(bits, 32);
-        self.leave_if(high_bits, wide, &[]);
-        let [low_a, low_b] = [a, b].map(|operand| self.builder.ins().ireduce(I32, operand));
-        let ins = self.builder.ins();
-        let narrow = if is_quotient { ins.udiv(low_a, low_b) } else { ins.urem(low_a, low_b) };
-        let result = self.builder.ins().uextend(I64, narrow);
-        self.jump(rest, &[result]);
-        self.enter(wide);
-        let result = self.divide_wide(is_quotient, a, b);
-        self.jump(rest, &[result]);
-        self.enter(rest)[0]
+        let narrow = |emit: &mut Self| {
+            let [low_a, low_b] = [a, b].map(|operand| emit.builder.ins().ireduce(I32, operand));
+            let ins = emit.builder.ins();
+            let result = if is_quotient { ins.udiv(low_a, low_b) } else { ins.urem(low_a, low_b) };
+            emit.widen(result)
+        };
+        self.usually(high_bits, narrow, |emit| emit.divide_wide(is_quotient, a, b))
     }
 
     /// Cranelift's `sdiv` traps on the least integer over -1, where its `srem` gives 0.

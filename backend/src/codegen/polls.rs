@@ -91,7 +91,14 @@ fn is_quick(op: &Op) -> bool {
         || matches!(op, Op::Prim(Divide | Remainder | ArrayLength | StrLength | StrByte))
         || matches!(
             op,
-            Op::Load(..) | Op::KindOf | Op::Dup | Op::New(_) | Op::Extend(_) | Op::PilePush | Op::PileWord(_)
+            Op::Wrap
+                | Op::Load(..)
+                | Op::KindOf
+                | Op::Dup
+                | Op::New(_)
+                | Op::Extend(_)
+                | Op::PilePush
+                | Op::PileWord(_)
         )
 }
 

@@ -30,7 +30,7 @@ impl Emitter<'_> {
         let ins = self.builder.ins();
         Some(match prim {
             Prim::Add => self.sum(a, b),
-            Prim::Subtract => ins.isub(a, b),
+            Prim::Subtract => self.difference(a, b),
             Prim::Multiply => self.multiply(a, b),
             Prim::Divide | Prim::Remainder => self.divide(prim == Prim::Divide, a, b),
             Prim::BitAnd => ins.band(a, b),

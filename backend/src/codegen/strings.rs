@@ -1,7 +1,7 @@
 //! Reading and comparing strings. It is in line, since a call would cost the loop around it its registers.
 
 use super::emitter::Emitter;
-use crate::runtime::layout::{CHARACTER_BYTES, INLINE, LENGTH, SHORT_TEXT, STORAGE};
+use crate::runtime::layout::{CHARACTER_BYTES, LENGTH, SHORT_TEXT, STORAGE, TEXT};
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -9,39 +9,32 @@ use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 
 impl Emitter<'_> {
     pub fn string_byte(&mut self, string: Value, offset: Value) -> Value {
-        let (outside, rest) = (self.block(&[], true), self.sibling(&[I64]));
         let length = self.load(I64, string, LENGTH);
         let is_outside = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, offset, length);
-        self.leave_if(is_outside, outside, &[]);
-        let storage = self.load(I64, string, STORAGE);
-        let address = self.builder.ins().iadd(storage, offset);
-        let byte = self.builder.ins().uload8(I64, MemFlagsData::trusted(), address, 0);
-        self.jump(rest, &[byte]);
-        self.enter(outside);
-        let none = self.int(-1);
-        self.jump(rest, &[none]);
-        self.enter(rest)[0]
+        let read = |emit: &mut Self| {
+            let storage = emit.load(I64, string, STORAGE);
+            let address = emit.builder.ins().iadd(storage, offset);
+            emit.builder.ins().uload8(I64, MemFlagsData::trusted(), address, 0)
+        };
+        self.usually(is_outside, read, |emit| emit.int(-1))
     }
 
     pub fn character(&mut self, code: Value) -> Value {
-        let (other, rest) = (self.block(&[], true), self.sibling(&[I64]));
         let is_other = self.compare(IntCC::UnsignedGreaterThanOrEqual, code, 128);
-        self.leave_if(is_other, other, &[]);
-        let (base, offset) = (self.base(), self.builder.ins().imul_imm_s(code, CHARACTER_BYTES));
-        let first = self.add(base, self.generator.places.characters.into());
-        let string = self.builder.ins().iadd(first, offset);
-        self.dup(string);
-        self.jump(rest, &[string]);
-        self.enter(other);
-        let string = self.call_slow_for_result(Routine::StrFromCode, &[code]);
-        self.jump(rest, &[string]);
-        self.enter(rest)[0]
+        let ascii = |emit: &mut Self| {
+            let (base, offset) = (emit.base(), emit.builder.ins().imul_imm_s(code, CHARACTER_BYTES));
+            let first = emit.add(base, emit.generator.places.characters.into());
+            let string = emit.builder.ins().iadd(first, offset);
+            emit.dup(string);
+            string
+        };
+        self.usually(is_other, ascii, |emit| emit.call_slow_for_result(Routine::StrFromCode, &[code]))
     }
 
     pub fn strings_equal(&mut self, a: Value, b: Value) -> Value {
         let (next, long, rest) = (self.sibling(&[I64]), self.block(&[], true), self.sibling(&[I64]));
         let (no, yes) = (self.int(0), self.int(1));
-        self.leave_if_words_differ([a, b], INLINE, rest, no);
+        self.leave_if_words_differ([a, b], TEXT, rest, no);
         let length = self.leave_if_words_differ([a, b], LENGTH, rest, no);
         let is_one_word = self.compare(IntCC::UnsignedLessThanOrEqual, length, 8);
         self.leave_if(is_one_word, rest, &[yes]);
@@ -50,7 +43,7 @@ impl Emitter<'_> {
 
         let offset = self.enter(next)[0];
         let words = [a, b].map(|string| self.builder.ins().iadd(string, offset));
-        self.leave_if_words_differ(words, INLINE, rest, no);
+        self.leave_if_words_differ(words, TEXT, rest, no);
         let offset = self.add(offset, 8);
         let has_more = self.builder.ins().icmp(IntCC::UnsignedLessThan, offset, length);
         self.branch(has_more, (next, &[offset]), (rest, &[yes]));
@@ -70,7 +63,7 @@ impl Emitter<'_> {
         let offset = self.enter(next)[0];
         let words = [a, b].map(|string| {
             let address = self.builder.ins().iadd(string, offset);
-            self.load(I64, address, INLINE)
+            self.load(I64, address, TEXT)
         });
         let differs = self.builder.ins().icmp(IntCC::NotEqual, words[0], words[1]);
         self.leave_if(differs, decided, &words);

@@ -14,7 +14,7 @@
 use super::Step;
 use super::cell::{Cell, copy_item};
 use super::heap::Heap;
-use super::layout::{HEAD_WORDS, INLINE_BYTES, KindEntry, LEAST_CAPACITY, PATCH_WORDS, SIZE_CLASSES};
+use super::layout::{ARRAY_WORDS, INLINE_BYTES, KindEntry, LEAST_CAPACITY, PATCH_WORDS, SIZE_CLASSES};
 use crate::tuning::{BLOCK_COST, COUNT_COST, PATCH_COST};
 
 /// One empty array in this many starts with the least again, so that a few long ones do not make all others large.
@@ -38,7 +38,7 @@ fn version_words(entry: KindEntry) -> usize {
 }
 
 fn inline_words(entry: KindEntry, capacity: usize) -> usize {
-    HEAD_WORDS + entry.span(capacity).div_ceil(8)
+    ARRAY_WORDS + entry.span(capacity).div_ceil(8)
 }
 
 impl Heap {
@@ -53,7 +53,7 @@ impl Heap {
         }
         let is_shared = array.count() > 1;
         let has_many_patches = (*self.patches_of(array) + 1) * PATCH_COST > copy_cost(array, entry);
-        if array.is_inline() || is_shared && has_many_patches && self.is_time_to_copy(array, 1) {
+        if array.has_items_inline() || is_shared && has_many_patches && self.is_time_to_copy(array, 1) {
             let capacity = if index < length { length } else { self.foresee(array, entry) };
             return self.copy_array(array, entry, capacity);
         }
@@ -65,10 +65,23 @@ impl Heap {
     pub fn reserve(&mut self, array: Cell, count: i64) -> Step<Cell> {
         let (entry, length, is_shared) = (self.entry(array.kind()), array.length(), array.count() > 1);
         let wanted = length + (count.max(0) as usize).min(MOST_RESERVED / entry.span(1).max(1));
-        if !array.is_inline() || wanted <= if is_shared { length } else { array.capacity() } {
+        if !array.has_items_inline() || wanted <= if is_shared { length } else { array.capacity() } {
             return Ok(array);
         }
         self.copy_array(array, entry, if is_shared { wanted } else { wanted.max(2 * length) })
+    }
+
+    /// Takes an unshared array that is no patch, and pushes its last item `count` more times.
+    pub fn repeat(&mut self, mut array: Cell, count: usize) -> Step<Cell> {
+        let (entry, length) = (self.entry(array.kind()), array.length());
+        if array.has_items_inline() && length + count > array.capacity() {
+            array = self.copy_array(array, entry, (length + count).max(2 * length))?;
+        }
+        self.make_room(array, length + count - 1)?;
+        array.repeat_item(entry, length - 1, count);
+        array.set_length(length + count);
+        array.set_bound(length + count);
+        Ok(array)
     }
 
     /// Gives the oldest watched patches storage of their own, until so many are left.
@@ -95,11 +108,12 @@ impl Heap {
         &mut self.patches[array.kind() as usize % SIZE_CLASSES]
     }
 
-    /// Gives an array's block a slot at `index`, which is at most its length.
+    /// Gives an array's block a slot at `index`.
     fn make_room(&mut self, array: Cell, index: usize) -> Step<()> {
-        if index == array.capacity() {
-            let (entry, capacity) = (self.entry(array.kind()), (2 * index).max(LEAST_CAPACITY));
-            array.set_storage(self.resize_block(array.storage(), entry.span(index), entry.span(capacity))?);
+        let (entry, old) = (self.entry(array.kind()), array.capacity());
+        if index >= old {
+            let capacity = (2 * old).max(index + 1).max(LEAST_CAPACITY);
+            array.set_storage(self.resize_block(array.storage(), entry.span(old), entry.span(capacity))?);
             array.set_capacity(capacity);
         }
         Ok(())
@@ -116,13 +130,14 @@ impl Heap {
         let copy;
         if capacity <= most_inline(entry) {
             copy = self.allocate(array.kind(), inline_words(entry, capacity))?;
-            copy.set_storage(copy.inline());
+            copy.set_storage(copy.inline_items());
         } else {
             copy = self.allocate(array.kind(), version_words(entry))?;
             copy.set_storage(self.new_block(entry.span(capacity))?);
         }
         copy.set_capacity(capacity);
         copy.set_length(length);
+        copy.set_bound(length);
         if length > 0 {
             copy.write_bytes(0, array.bytes(entry.span(length)));
         }
@@ -217,6 +232,7 @@ impl Heap {
             (newer, before) = (before, older);
         }
         patch.set_capacity(capacity);
+        patch.set_bound(length);
         self.forget_patch(patch, entry);
         patch.dup_items(entry);
         if index < length {
@@ -230,7 +246,7 @@ impl Heap {
     pub(super) fn empty_array(&mut self, array: Cell, entry: KindEntry) -> Step<()> {
         if !array.is_patch() {
             for word in 0..entry.cells as usize {
-                array.column(entry, word).try_for_each(|item| self.let_go(item))?;
+                array.column(entry, word).try_for_each(|item| self.let_item_go(item))?;
             }
             return Ok(());
         }
@@ -243,7 +259,7 @@ impl Heap {
     /// Frees a dead array's block, and gives the words of its cell.
     #[inline]
     pub(super) fn array_remains(&mut self, array: Cell, entry: KindEntry) -> usize {
-        if array.is_inline() {
+        if array.has_items_inline() {
             return inline_words(entry, array.capacity());
         }
         if array.is_patch() {
@@ -269,6 +285,8 @@ impl Cell {
     fn take_storage(self, other: Cell, index: usize) {
         self.set_storage(other.storage());
         self.set_capacity(other.capacity());
+        self.set_bound(self.length());
+        other.set_bound(0);
         other.set_storage(std::ptr::null_mut());
         other.set_patched_index(index);
         other.set_newer(self);

@@ -1,7 +1,8 @@
 //! Reading and writing cells.
 
 use super::layout::{
-    CAPACITY, COUNT, INLINE, KIND, KindEntry, LENGTH, NEWER, NEXT_FREE, PATCHED_INDEX, SAVED_ITEM, STORAGE, WORDS,
+    BOUND, CAPACITY, COUNT, ITEMS, KIND, KindEntry, LENGTH, NEWER, NEXT_FREE, PATCHED_INDEX, SAVED_ITEM, STORAGE, TEXT,
+    WORDS,
 };
 use std::mem::MaybeUninit;
 
@@ -59,35 +60,48 @@ impl Cell {
         patched_index set_patched_index usize = PATCHED_INDEX;
         newer set_newer Cell = NEWER;
         // Of a long string.
-        prefix set_prefix Cell = INLINE + 8;
+        prefix set_prefix Cell = TEXT + 8;
         next_free set_next_free Cell = NEXT_FREE;
+    }
+
+    pub fn set_bound(self, bound: usize) {
+        // SAFETY: see the type.
+        unsafe { self.at::<usize>(BOUND).write(bound) }
     }
 
     fn at<T>(self, offset: i32) -> *mut T {
         self.0.wrapping_add(offset as usize).cast()
     }
 
-    /// Where the items of a string or an array are if the cell itself holds them.
-    pub fn inline(self) -> *mut u8 {
-        self.at(INLINE)
+    /// Where the bytes of a string are if the cell itself holds them.
+    pub fn inline_text(self) -> *mut u8 {
+        self.at(TEXT)
+    }
+
+    pub fn inline_items(self) -> *mut u8 {
+        self.at(ITEMS)
     }
 
     /// Copies a long string's first word into its cell.
     pub fn note_first_word(self) {
         // SAFETY: see the type.
-        unsafe { self.at::<[u8; 8]>(INLINE).write(self.storage().cast::<[u8; 8]>().read()) }
+        unsafe { self.at::<[u8; 8]>(TEXT).write(self.storage().cast::<[u8; 8]>().read()) }
     }
 
     /// The shown form of a string that is a literal, if it has one.
     pub fn shown(self) -> Option<Cell> {
-        let is_literal = self.capacity() == 0 && self.is_inline();
+        let is_literal = self.capacity() == 0 && self.has_text_inline();
         // SAFETY: only a static string has its bytes in its cell and no capacity, and such a word stands before each.
         let distance = if is_literal { unsafe { self.0.cast::<usize>().sub(1).read() } } else { 0 };
         (distance > 0).then(|| Cell(self.0.wrapping_sub(distance)))
     }
 
-    pub fn is_inline(self) -> bool {
-        self.storage() == self.inline()
+    pub fn has_text_inline(self) -> bool {
+        self.storage() == self.inline_text()
+    }
+
+    pub fn has_items_inline(self) -> bool {
+        self.storage() == self.inline_items()
     }
 
     pub fn dup(self) {
@@ -118,6 +132,23 @@ impl Cell {
     pub fn item<'a>(self, entry: KindEntry, index: usize) -> &'a mut [MaybeUninit<u8>] {
         // SAFETY: see the type. It is used at once, to copy to or from a patch.
         unsafe { std::slice::from_raw_parts_mut(self.storage().add(entry.span(index)).cast(), entry.span(1)) }
+    }
+
+    /// Copies an item into the `count` slots after it, each with references of its own.
+    pub fn repeat_item(self, entry: KindEntry, index: usize, count: usize) {
+        let (first, mut filled, all) =
+            (self.storage().wrapping_add(entry.span(index)), entry.span(1), entry.span(1 + count));
+        while filled < all {
+            let more = filled.min(all - filled);
+            // SAFETY: see the type. The caller has made room, and the copy is no longer than its distance.
+            unsafe { first.add(filled).copy_from_nonoverlapping(first, more) };
+            filled += more;
+        }
+        for word in 0..entry.cells as usize {
+            // SAFETY: see the type.
+            let cell = unsafe { first.cast::<Cell>().add(word).read() };
+            cell.set_count(cell.count().wrapping_add(count as u32));
+        }
     }
 
     /// The item in which a patch differs.

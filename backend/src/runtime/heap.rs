@@ -266,10 +266,25 @@ impl Heap {
         Ok(())
     }
 
+    /// The same for one of many. A record is freed at once, while it is in the cache, and in the order of the items.
+    #[inline]
+    pub(super) fn let_item_go(&mut self, item: Cell) -> Step<()> {
+        if item.count() != 1 || self.quarantine.is_some() {
+            return self.let_go(item);
+        }
+        let entry = self.entry(item.kind());
+        if entry.form() != Form::Record {
+            return self.let_go(item);
+        }
+        item.fields(entry.cells as usize).try_for_each(|field| self.let_go(field))?;
+        self.dispose(item);
+        Ok(())
+    }
+
     #[inline]
     pub fn drop_cell(&mut self, cell: Cell) -> Step<()> {
         match cell.let_go() {
-            true if cell.kind() == Kind::STR.as_u32() && cell.is_inline() => self.dispose(cell),
+            true if cell.kind() == Kind::STR.as_u32() && cell.has_text_inline() => self.dispose(cell),
             true => self.free(cell)?,
             false => {}
         }

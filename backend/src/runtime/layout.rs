@@ -11,18 +11,24 @@ use std::mem::offset_of;
 pub const COUNT: i32 = 0;
 pub const KIND: i32 = 4;
 pub const WORDS: i32 = 8;
-/// A string or an array has its length, the address of its bytes or items, and its capacity. If they are few, they follow.
+/// A string or an array has its length, the address of its bytes or items, and its capacity.
 pub const LENGTH: i32 = 8;
 pub const STORAGE: i32 = 16;
 pub const CAPACITY: i32 = 24;
-pub const INLINE: i32 = 32;
-pub const HEAD_WORDS: usize = 3;
+/// The bytes of a short string follow.
+pub const TEXT: i32 = 32;
+pub const STRING_WORDS: usize = 3;
+/// An array also has the number of items that its storage may be asked for: its length, or 0 if it is a patch.
+pub const BOUND: i32 = 32;
+/// The items of a small array follow.
+pub const ITEMS: i32 = 40;
+pub const ARRAY_WORDS: usize = 4;
 /// A patch has no storage. It has the index at which it differs from a newer version, that version, and its own item.
 pub const PATCHED_INDEX: i32 = CAPACITY;
-pub const NEWER: i32 = INLINE;
-pub const SAVED_ITEM: i32 = INLINE + 8;
+pub const NEWER: i32 = ITEMS;
+pub const SAVED_ITEM: i32 = ITEMS + 8;
 /// The words of a patch before its item.
-pub const PATCH_WORDS: usize = HEAD_WORDS + 1;
+pub const PATCH_WORDS: usize = ARRAY_WORDS + 1;
 /// The most bytes of a string that its cell holds. A longer one has a copy of its first word there.
 pub const SHORT_TEXT: usize = 448;
 /// A free cell has a count of 1, and here the next free cell.
@@ -36,7 +42,7 @@ pub const BARE_COUNT: u32 = 1 << 31;
 /// Cells with fewer words than this, after the header, come from free lists.
 pub const SIZE_CLASSES: usize = 128;
 /// The most bytes of items that an array's cell holds, and the least room for items that one grows to.
-pub const INLINE_BYTES: usize = 8 * (SIZE_CLASSES - 1 - HEAD_WORDS);
+pub const INLINE_BYTES: usize = 8 * (SIZE_CLASSES - 1 - ARRAY_WORDS);
 pub const LEAST_CAPACITY: usize = 4;
 /// Allocating takes its slow path when the next free cell has none of these bits: at the end of a list, and at a *sample*.
 pub const SAMPLE_MASK: usize = (32 << 10) - 1;

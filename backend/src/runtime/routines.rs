@@ -68,6 +68,7 @@ routines! {
     /// Leaves its result in the context.
     OwnArray(run, array: Cell, index: usize) = run.heap.own_array(array, index).map(|it| run.slow_result = it.0 as u64);
     Reserve(run, array: Cell, count: i64) -> Cell = run.heap.reserve(array, count);
+    Repeat(run, array: Cell, count: usize) -> Cell = run.heap.repeat(array, count);
     Restore(run, patch: Cell) = run.heap.restore(patch);
     /// Leaves -1, 0 or 1 in the context.
     StrCompare(run, left: Cell, right: Cell) = Ok(left.text().cmp(right.text())).map(|it| run.slow_result = it as u64);

@@ -7,12 +7,12 @@
 use super::Step;
 use super::cell::{CHUNK, Cell};
 use super::heap::Heap;
-use super::layout::{self, HEAD_WORDS, SHORT_TEXT};
+use super::layout::{self, SHORT_TEXT, STRING_WORDS};
 use effc_ir::interpret::escape_in_pieces;
 use effc_ir::machine::Kind;
 
 /// The head, the first word and the prefix.
-const LONG_WORDS: usize = HEAD_WORDS + 2;
+const LONG_WORDS: usize = STRING_WORDS + 2;
 /// What a copy may read and write past the end of the text.
 const SLACK: usize = CHUNK;
 /// Longer strings are copied by the system's routine.
@@ -71,9 +71,9 @@ impl Heap {
             return self.blank_long_string(length);
         }
         let words = layout::text_words((length + spare).min(SHORT_TEXT + SLACK));
-        let string = self.allocate(Kind::STR.as_u32(), HEAD_WORDS + words)?;
+        let string = self.allocate(Kind::STR.as_u32(), STRING_WORDS + words)?;
         string.set_length(length);
-        string.set_storage(string.inline());
+        string.set_storage(string.inline_text());
         string.set_capacity(8 * words);
         string.write_bytes(8 * words - 8, &[0; 8]);
         Ok(string)
@@ -116,7 +116,7 @@ impl Heap {
         if right.length() == 0 {
             return Ok(left);
         }
-        if !left.is_inline() && left.capacity() > 0 {
+        if !left.has_text_inline() && left.capacity() > 0 {
             return self.extend(left, right);
         }
         let length = left.length() + right.length();
@@ -162,7 +162,7 @@ impl Heap {
 
     /// Hands a dead string's block back to its prefix, if it has one.
     pub(super) fn empty_string(&mut self, string: Cell) -> Step<()> {
-        if string.is_inline() || string.prefix() == Cell::NONE {
+        if string.has_text_inline() || string.prefix() == Cell::NONE {
             return Ok(());
         }
         let prefix = string.prefix();
@@ -177,8 +177,8 @@ impl Heap {
     /// Frees a dead string's block, if it still has one, and gives the words of its cell.
     #[inline]
     pub(super) fn string_remains(&mut self, string: Cell) -> usize {
-        if string.is_inline() {
-            return HEAD_WORDS + string.capacity() / 8;
+        if string.has_text_inline() {
+            return STRING_WORDS + string.capacity() / 8;
         }
         if string.capacity() > 0 {
             self.free_block(string.storage(), string.capacity());

@@ -142,12 +142,18 @@ pub enum Op {
     Load(Kind, u32),
     /// `(array, index)`: a word of an item, with no reference of its own.
     Item(Kind, u32),
+    /// `(array, index)`: whether there is such an item. It is the last step before a switch, which alone uses it.
+    Inside(Kind),
     /// `(array, index, words…)`. It takes all, and works in place on an unshared array, as do `Push` and `Pop`.
     SetItem(Kind),
     Push(Kind),
     Pop(Kind),
     /// `(array, count)`: takes the array, and gives an equal one that may have room for so many more items.
     Reserve(Kind),
+    /// `(array, count)`: takes an array that was just pushed to, and pushes its last item so many more times.
+    Repeat(Kind),
+    /// `Remainder`, quickest for a dividend from 0 to twice the divisor.
+    Wrap,
     /// Takes the words, and gives a record that may change while it is shared.
     NewRef(Kind),
     /// A word of such a record, with a reference of its own.

@@ -111,6 +111,7 @@ impl Program {
                 reads(&[Cell], *kind, *word)
             }
             Op::Item(kind, word) => reads(&[Cell, Int], *kind, *word),
+            Op::Inside(_) => is(&[Cell, Int], &[Int]),
             Op::SetItem(kind) => builds(&[Cell, Int], *kind, Form::Array),
             Op::Push(kind) => builds(&[Cell], *kind, Form::Array),
             Op::Write(kind, word) => {
@@ -120,7 +121,8 @@ impl Program {
             }
             Op::Dispose(_) => is(&[Int], &[]),
             Op::Pop(_) => is(&[Cell], &[Cell]),
-            Op::Reserve(_) => is(&[Cell, Int], &[Cell]),
+            Op::Reserve(_) | Op::Repeat(_) => is(&[Cell, Int], &[Cell]),
+            Op::Wrap => is(&[Int, Int], &[Int]),
             Op::Same => is(&[Cell, Cell], &[Int]),
             Op::Is(_) | Op::Dup | Op::Drop => is(&[Cell], &[]),
             Op::Keep => results.is_empty(),

@@ -7,6 +7,7 @@ pub mod escape;
 pub mod facts;
 pub mod failures;
 pub mod flow;
+pub mod induction;
 pub mod lenders;
 pub mod liveness;
 pub mod ownership;

@@ -53,7 +53,7 @@ impl Ownership {
 fn stores(op: &Op, at: usize) -> bool {
     match op {
         Op::New(_) | Op::SetItem(_) | Op::Push(_) | Op::Pop(_) | Op::Extend(_) | Op::Close => true,
-        Op::NewRef(_) | Op::Reserve(_) => true,
+        Op::NewRef(_) | Op::Reserve(_) | Op::Repeat(_) => true,
         Op::Write(..) => at > 0,
         Op::Prim(Prim::Concat) => at == 0,
         _ => false,

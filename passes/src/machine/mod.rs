@@ -2,14 +2,17 @@
 
 pub mod borrow_loops;
 pub mod borrow_reads;
+pub mod bounds_checks;
 pub mod dead_words;
 pub mod explicit_stack;
 pub mod fold_constants;
 pub mod forward_stores;
 pub mod if_conversion;
+pub mod loop_idioms;
 pub mod loop_to_recursion;
 pub mod lower;
 pub mod merge_functions;
+pub mod modular_sums;
 pub mod move_out;
 pub mod reference_counts;
 pub mod reserve;

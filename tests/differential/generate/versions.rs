@@ -6,13 +6,13 @@ use crate::marked::optional;
 const LIBRARY: &str = include_str!("versions.eir");
 /// A type of item: how to make one from `n`, and lengths at which its arrays leave their cell and get patches.
 const ITEMS: [(&str, [usize; 5]); 8] = [
-    ("n", [0, 5, 123, 500, 1500]),
-    ("show(n)", [1, 7, 124, 200, 700]),
+    ("n", [0, 5, 122, 500, 1500]),
+    ("show(n)", [1, 7, 123, 200, 700]),
     ("(n, show(n), to_float(n), [n])", [0, 30, 31, 60, 400]),
     ("if n % 3 == 0 { None } else { Some([n]) }", [2, 61, 62, 100, 500]),
-    ("array_push(array_empty(), n)", [0, 3, 125, 200, 500]),
-    ("n % 3 == 0", [0, 9, 991, 993, 1500]),
-    ("if n % 3 == 0 { Low } else if n % 2 == 0 { Middle } else { High }", [1, 8, 15, 992, 1200]),
+    ("array_push(array_empty(), n)", [0, 3, 124, 200, 500]),
+    ("n % 3 == 0", [0, 9, 983, 985, 1500]),
+    ("if n % 3 == 0 { Low } else if n % 2 == 0 { Middle } else { High }", [1, 8, 15, 984, 1200]),
     ("()", [0, 4, 64, 100, 600]),
 ];
 /// Items that can hold versions of their own array.
@@ -47,6 +47,7 @@ impl Writer {
             (3, format!("pop(a{a})")),
             (2, format!("repeat({times}, a{a}, |it, n| set(it, n * {i}, at(a{b}, n, item(n))))")),
             (1, format!("repeat({times}, a{a}, |it, n| array_push(it, item(n)))")),
+            (1, format!("{{ let same = item({i}); repeat({length}, a{a}, |it, _| array_push(it, same)) }}")),
             (1, format!("repeat({times}, a{a}, |it, _| pop(it))")),
             (2, format!("transact({times}, a{a}, |it, n| array_push(set(pop(pop(it)), n, item(n)), item({i})))")),
             (1, format!("at(set(array_push(array_push(array_empty(), a{a}), a{b}), {i}, pop(a{a})), {j}, a0)")),
@@ -103,6 +104,7 @@ impl Writer {
 
     fn observation(&mut self) -> String {
         let (a, b, i, chain) = (self.version(), self.random.below(self.versions), self.number(), self.chain());
+        let modulus = self.random.pick(&["7", "1009", "-9", "(y + 3)", "(x - 9)"]);
         let seen = self.random.weighted(&[
             (3, format!("(at(a{b}, {i}, item(0)), at(a{a}, {i}, item(0)), array_length(a{b}))")),
             (3, format!("(ends(a{b}), ends(a{a}))")),
@@ -110,6 +112,7 @@ impl Writer {
             (1, format!("a{a} == a{b}")),
             (2, format!("(s{a} == s{b}, s{a} < s{b}, s{b} < s{a}, str_length(s{b}), str_byte(s{b}, {i}))")),
             (1, format!("s{b}")),
+            (1, format!("repeat(9, x % 5, |it, n| (it + n + {i}) % {modulus})")),
             (2, chain),
         ]);
         optional(&format!("\n  println(show({seen}));"))

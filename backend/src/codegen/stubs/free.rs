@@ -6,8 +6,8 @@
 
 use super::super::emitter::Emitter;
 use crate::runtime::layout::{
-    CAPACITY, COUNT, FREE_LISTS, HEAD_WORDS, INLINE, KIND, KindEntry, LENGTH, NEWER, PATCH_WORDS, PATCHED_INDEX,
-    SAVED_ITEM, STORAGE, WORDS,
+    ARRAY_WORDS, CAPACITY, COUNT, FREE_LISTS, ITEMS, KIND, KindEntry, LENGTH, NEWER, PATCH_WORDS, PATCHED_INDEX,
+    SAVED_ITEM, STORAGE, STRING_WORDS, TEXT, WORDS,
 };
 use crate::runtime::routines::Routine;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -98,24 +98,24 @@ impl Special {
         let form = emit.builder.ins().uload8(I64, MemFlagsData::trusted(), self.row, KindEntry::FORM);
         let is_no_string = emit.compare(IntCC::NotEqual, form, KindEntry::number(Form::Str).into());
         emit.leave_if(is_no_string, array, &[]);
-        self.leave_unless_inline(emit, self.by_runtime);
+        self.leave_unless_inline(emit, TEXT, self.by_runtime);
         let (bytes, none) = (emit.load(I64, self.cell, CAPACITY), emit.int(0));
-        self.set_list(emit, HEAD_WORDS, bytes);
+        self.set_list(emit, STRING_WORDS, bytes);
         emit.jump(self.scan, &[self.cell, self.above, none]);
         if has_arrays {
             emit.enter(array);
             let is_no_array = emit.compare(IntCC::NotEqual, form, KindEntry::number(Form::Array).into());
             emit.leave_if(is_no_array, self.by_runtime, &[]);
             let apart = emit.sibling(&[]);
-            self.leave_unless_inline(emit, apart);
+            self.leave_unless_inline(emit, ITEMS, apart);
             self.open_small_array(emit);
             emit.enter(apart);
             self.open_patch(emit);
         }
     }
 
-    fn leave_unless_inline(&self, emit: &mut Emitter, target: Block) {
-        let (storage, inline) = (emit.load(I64, self.cell, STORAGE), emit.add(self.cell, INLINE.into()));
+    fn leave_unless_inline(&self, emit: &mut Emitter, offset: i32, target: Block) {
+        let (storage, inline) = (emit.load(I64, self.cell, STORAGE), emit.add(self.cell, offset.into()));
         let is_apart = emit.builder.ins().icmp(IntCC::NotEqual, storage, inline);
         emit.leave_if(is_apart, target, &[]);
     }
@@ -129,7 +129,7 @@ impl Special {
     fn open_small_array(&self, emit: &mut Emitter) {
         let (stride, capacity) = (emit.load_u32(self.row, KindEntry::BYTES), emit.load(I64, self.cell, CAPACITY));
         let bytes = emit.padded_span(capacity, stride);
-        self.set_list(emit, HEAD_WORDS, bytes);
+        self.set_list(emit, ARRAY_WORDS, bytes);
         let cells = emit.load_u32(self.row, KindEntry::CELLS);
         let has_none = emit.compare(IntCC::Equal, cells, 0);
         emit.leave_if(has_none, self.scan, &[self.cell, self.above, cells]);
@@ -137,7 +137,7 @@ impl Special {
         emit.repeat(length, |emit, item| {
             let (fields, offset) = (emit.builder.ins().imul(item, cells), emit.builder.ins().imul(item, stride));
             let (to, from) = (emit.words_on(self.cell, fields), emit.builder.ins().iadd(self.cell, offset));
-            emit.copy_words([(to, WORDS), (from, INLINE)], cells);
+            emit.copy_words([(to, WORDS), (from, ITEMS)], cells);
         });
         let fields = emit.builder.ins().imul(length, cells);
         emit.jump(self.scan, &[self.cell, self.above, fields]);

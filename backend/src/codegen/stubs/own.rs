@@ -3,7 +3,7 @@
 
 use super::super::emitter::Emitter;
 use crate::runtime::layout::{
-    ALLOCATIONS, BYTES_COPIED, CAPACITIES, CAPACITY, COUNT, FREE_LISTS, HEAD_WORDS, INLINE, INLINE_BYTES, KIND,
+    ALLOCATIONS, ARRAY_WORDS, BOUND, BYTES_COPIED, CAPACITIES, CAPACITY, COUNT, FREE_LISTS, INLINE_BYTES, ITEMS, KIND,
     KindEntry, LEAST_CAPACITY, LENGTH, NEWER, NEXT_FREE, PATCH_WORDS, PATCHED_INDEX, PATCHES, SAMPLE_MASK, SAVED_ITEM,
     SLOW_RESULT, STORAGE,
 };
@@ -26,7 +26,7 @@ pub fn define(emit: &mut Emitter, array: Value) {
     let count = emit.load_u32(array, COUNT);
     let is_unshared = emit.compare(IntCC::Equal, count, 1);
     emit.leave_if(is_unshared, by_runtime, &[]);
-    let (storage, inline) = (emit.load(I64, array, STORAGE), emit.add(array, INLINE.into()));
+    let (storage, inline) = (emit.load(I64, array, STORAGE), emit.add(array, ITEMS.into()));
     let is_inline = emit.builder.ins().icmp(IntCC::Equal, storage, inline);
     emit.leave_if(is_inline, small, &[]);
     update.leave_unless_patch_is_due(emit, storage);
@@ -108,6 +108,7 @@ impl Update {
         write_head(emit, newer, [length, storage, capacity]);
         let none = emit.int(0);
         emit.store(none, array, STORAGE);
+        emit.store(none, array, BOUND);
         emit.store(self.index, array, PATCHED_INDEX);
         emit.store(newer, array, NEWER);
 
@@ -136,15 +137,15 @@ impl Update {
         emit.enter(chosen)[0]
     }
 
-    /// Two words at a time, from the last. An odd number takes the capacity along.
+    /// Two words at a time, from the last. An odd number takes the bound along.
     fn copy_items(&self, emit: &mut Emitter, copy: Value, length: Value, stride: Value) {
         let (turn, done, bytes) = (emit.sibling(&[I64]), emit.sibling(&[]), emit.padded_span(length, stride));
         emit.branch(bytes, (turn, &[bytes]), (done, &[]));
         let end = emit.enter(turn)[0];
         let (from, to) = (emit.builder.ins().iadd(self.array, end), emit.builder.ins().iadd(copy, end));
         let unaligned = MemFlagsData::new().with_notrap();
-        let pair = emit.builder.ins().load(I64X2, unaligned, from, INLINE - 16);
-        emit.builder.ins().store(unaligned, pair, to, INLINE - 16);
+        let pair = emit.builder.ins().load(I64X2, unaligned, from, ITEMS - 16);
+        emit.builder.ins().store(unaligned, pair, to, ITEMS - 16);
         let end = emit.add(end, -16);
         let has_more = emit.compare(IntCC::SignedGreaterThan, end, 0);
         emit.branch(has_more, (turn, &[end]), (done, &[]));
@@ -156,9 +157,9 @@ impl Update {
         let capacity = self.capacity_of_copy(emit, length);
         let (room, most) = (emit.padded_span(capacity, stride), emit.int(INLINE_BYTES as i64));
         self.leave_if(emit, IntCC::UnsignedGreaterThan, room, most);
-        let copy = self.take_cell(emit, HEAD_WORDS, room);
+        let copy = self.take_cell(emit, ARRAY_WORDS, room);
         self.copy_items(emit, copy, length, stride);
-        let storage = emit.add(copy, INLINE.into());
+        let storage = emit.add(copy, ITEMS.into());
         write_head(emit, copy, [length, storage, capacity]);
         if emit.generator.is_counting() {
             let (base, bytes) = (emit.base(), emit.builder.ins().imul(length, stride));
@@ -178,4 +179,5 @@ impl Update {
 
 fn write_head(emit: &mut Emitter, array: Value, words: [Value; 3]) {
     words.into_iter().zip([LENGTH, STORAGE, CAPACITY]).for_each(|(word, offset)| emit.store(word, array, offset));
+    emit.store(words[0], array, BOUND);
 }
