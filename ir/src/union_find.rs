@@ -4,6 +4,7 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 
 /// Every key starts in a set of its own.
+#[derive(Clone)]
 pub struct UnionFind<K: EntityRef> {
     /// One more than the index of the parent, or 0 for a root.
     parents: SecondaryMap<K, u32>,

@@ -46,6 +46,8 @@ pub enum Stays {
     Between { inner: Span },
     /// Its scopes pass this `handle` or `mask`, which stays, and could only do so by being captured.
     Passes { inner: Span },
+    /// Under this `handle` or `mask`, which stays, its operations may also go to another handler.
+    Rival { inner: Span },
     /// The program has too many stacks of handlers to estimate its copies.
     Countless,
     /// It is fused, but some code under it has too many copies already, and hands its operations out one by one.

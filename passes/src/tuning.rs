@@ -54,10 +54,19 @@ pub mod elaborate {
 }
 
 pub mod plan {
-    /// The statements that copies for handlers may add to a program: this many, or one part in `SHARE` of its size.
+    /// The statements that copies for handlers may add to a program: this many, or `SHARE` percent of its size.
     /// More leaves fewer handlers on the general path, and takes longer to compile.
-    pub const BASE_ALLOWANCE: usize = 600;
-    pub const SHARE: usize = 2;
+    pub const BASE_ALLOWANCE: usize = 1200;
+    pub const SHARE: usize = 65;
+    /// What a call that performs adds to a copy, once its callee is inlined or its outcome tested, and how many times
+    /// larger a copy is that is cut into frames, fused or on the general path. All are as measured on interpreters.
+    pub const CALL_WEIGHT: usize = 5;
+    pub const FRAMES_WEIGHT: usize = 2;
+    pub const CAPTURES_WEIGHT: usize = 3;
+    /// How many first moves are each followed to their end, to keep the best: compile time against a poor choice.
+    pub const ALTERNATIVES: usize = 8;
+    /// The statements that it is worth to keep fused a handler that only stops.
+    pub const PRICE: usize = 30;
     /// An estimate stops at so many times the allowance. A longer one blames better, and takes longer.
     pub const SEARCH: usize = 8;
     /// It also stops at this many copies, beyond two of each function.
@@ -70,7 +79,7 @@ pub mod plan {
     pub const MAX_REPEATS: usize = 2;
     /// A recursion that installs a handler has a copy for its first level, which runs without it, if that doubles no
     /// more statements than this. The copy is a little faster.
-    pub const MAX_DOUBLED: usize = 300;
+    pub const MAX_DOUBLED: usize = 500;
     /// How much more a handler that resumes loses on the general path than one that only stops.
     pub const PRICE_OF_RESUMING: usize = 3;
     /// For so many rounds, the sites of one effect are moved at a time. After that, all that are to blame.
@@ -82,6 +91,9 @@ pub mod fusion {
     pub const INLINE_SIZE: usize = 24;
     /// One without effects can wait for the optimiser, which counts its calls.
     pub const PURE_INLINE_SIZE: usize = 8;
+    /// The most parts of a stopping clause's result that its `handle` builds: code at each `handle`, against copies whose
+    /// values have the shapes of several.
+    pub const TEMPLATE_PARTS: usize = 16;
     /// Rounds of resolving closures and inlining in one function.
     pub const MAX_ROUNDS: usize = 8;
     /// The statements that may be written before code is reified instead of copied: this many, and more for each of the
@@ -227,7 +239,7 @@ pub mod sink {
 
 pub mod borrow_reads {
     /// How many steps and states to look through after each read: compile time against counting.
-    pub const SEARCH: usize = 100;
+    pub const SEARCH: usize = 200;
 }
 
 pub mod forward_stores {

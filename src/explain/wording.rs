@@ -47,6 +47,9 @@ pub fn reason(stays: &Stays, sources: &Sources) -> String {
         Stays::Passes { inner } => {
             format!("its scopes have to take along the handler at {}, which stays", sources.position(*inner))
         }
+        Stays::Rival { inner } => {
+            format!("under {}, which stays, its operations may also go to another handler", sources.position(*inner))
+        }
         Stays::Countless => "the program has too many stacks of handlers to count".into(),
         Stays::OverBudget => "closures bring code under it that has too many copies already".into(),
     }
@@ -60,7 +63,9 @@ pub fn advice(stays: &Stays, sources: &Sources) -> Option<String> {
         Stays::Copies { function, .. } => {
             format!("run `{function}` under one handler of these effects, and choose what to do in its clauses")
         }
-        Stays::Between { inner } | Stays::Passes { inner } => format!("fuse the one at {}", sources.position(*inner)),
+        Stays::Between { inner } | Stays::Passes { inner } | Stays::Rival { inner } => {
+            format!("fuse the one at {}", sources.position(*inner))
+        }
         Stays::Countless | Stays::OverBudget => return None,
     })
 }

@@ -33,6 +33,7 @@ fn main() -> ExitCode {
         Trial::test("chains_programs_agree", || all_modes_agree(Size::Chains, 0..60)),
         Trial::test("versions_programs_agree", || all_modes_agree(Size::Versions, 0..30)),
         Trial::test("observed_programs_agree", || all_modes_agree(Size::Observed, 0..40)),
+        Trial::test("interpreters_programs_agree", || all_modes_agree(Size::Interpreters, 0..20)),
         Trial::test("only_pure_branches_are_left_out", || pruning::only_pure_branches_are_left_out(seeds(0..300)?)),
         Trial::test("converted_programs_agree", || converting::converted_programs_agree(seeds(0..60)?)),
         Trial::test("programs_use_every_feature", programs_use_every_feature),

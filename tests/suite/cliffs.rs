@@ -12,7 +12,8 @@ trials![
     the_advice_for_a_recursion_works,
     the_advice_for_too_many_copies_works,
     the_advice_for_a_handler_between_two_works,
-    the_advice_for_a_scope_that_passes_one_works
+    the_advice_for_a_scope_that_passes_one_works,
+    the_advice_for_a_rival_works
 ];
 
 const ASK: &str = "effect Ask { op ask() -> Int }
@@ -140,4 +141,19 @@ fn the_advice_for_a_scope_that_passes_one_works() -> Outcome {
     };
     let (before, after) = (program(ASK, "handle nest(n - 1) with add(n)"), program(RAISED, "raise(n); nest(n - 1)"));
     advice_works(&before, &after, "its scopes have to take along", "fuse the one at")
+}
+
+fn the_advice_for_a_rival_works() -> Outcome {
+    let program = |step: &str| {
+        format!(
+            "import std.state
+            handler scratch(var own: Str) for State[Str] ! <State[Str] | e> {{
+              base a => a {{ return(v) => {{ put(get() ++ own); v }}, get(k) => k(own, own), put(text, k) => k((), text) }}
+            }}
+            fn fill(n: Int) ! <State[Str]> {{ put(get() ++ show(n)); if n > 0 {{ {step} }} }}
+            fn main(n: Int) -> Str {{ handle fill(n) with final_state(\"\") }}"
+        )
+    };
+    let (before, after) = (program("handle fill(n - 1) with scratch(\"\")"), program("fill(n - 1)"));
+    advice_works(&before, &after, "its operations may also go to another handler", "fuse the one at")
 }

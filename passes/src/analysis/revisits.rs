@@ -9,7 +9,7 @@ use super::liveness::Liveness;
 use crate::tuning::reference_counts::REACHED_FUNCTIONS;
 use cranelift_entity::PrimaryMap;
 use effc_ir::entity;
-use effc_ir::machine::{Class, End, FuncId, Kind, Op, Operand, Program, Var};
+use effc_ir::machine::{Class, End, FuncId, Function, Kind, Op, Operand, Program, StateId, Var};
 use effc_ir::union_find::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -29,6 +29,8 @@ struct Flows {
     sets: UnionFind<Set>,
     /// Those whose cell is passed on and then used again, or is stored for later.
     kept: Vec<Place>,
+    /// The kinds that each variable is itself taken apart as. Its set may have more, since variants share words.
+    loaded: FxHashMap<(FuncId, Var), Vec<Kind>>,
 }
 
 impl Flows {
@@ -57,7 +59,10 @@ impl Flows {
                 let args = step.args.iter().filter_map(|&arg| cell(arg));
                 match step.op {
                     Op::Load(kind, word) => {
-                        args.for_each(|record| self.join(Place::Var(func, record), Place::Kind(kind)));
+                        for record in args {
+                            self.join(Place::Var(func, record), Place::Kind(kind));
+                            self.loaded.entry((func, record)).or_default().push(kind);
+                        }
                         self.join(Place::Var(func, step.results[0]), Place::Word(kind, word));
                     }
                     Op::New(_) => self.kept.extend(args.map(|arg| Place::Var(func, arg))),
@@ -74,21 +79,21 @@ impl Flows {
         }
     }
 
-    /// The sets of kept records of which none is `made`, and those of what such records hold.
-    fn revisited(&mut self, program: &Program, made: &FxHashSet<Kind>) -> FxHashSet<Set> {
+    /// The sets of kept records that are not `made`, and those of what such records hold, each with all its kinds.
+    fn revisited(&mut self, program: &Program, made: &FxHashSet<Kind>) -> FxHashMap<Set, Vec<Kind>> {
         let mut kinds = FxHashMap::<Set, Vec<Kind>>::default();
         for (&place, &set) in &self.places {
             if let Place::Kind(kind) = place {
                 kinds.entry(self.sets.find(set)).or_default().push(kind);
             }
         }
-        let (mut pending, mut revisited) = (std::mem::take(&mut self.kept), FxHashSet::default());
+        let (mut pending, mut revisited) = (std::mem::take(&mut self.kept), FxHashMap::default());
         while let Some(place) = pending.pop() {
             let set = self.set(place);
-            if let Some(kinds) = kinds.remove(&set).filter(|kinds| !kinds.iter().any(|kind| made.contains(kind))) {
-                revisited.insert(set);
+            if let Some(kinds) = kinds.remove(&set) {
                 let words = |kind: Kind| (0..program.kinds[kind].cells).map(move |word| Place::Word(kind, word));
-                pending.extend(kinds.into_iter().flat_map(words));
+                pending.extend(kinds.iter().copied().filter(|kind| !made.contains(kind)).flat_map(words));
+                revisited.insert(set, kinds);
             }
         }
         revisited
@@ -112,6 +117,12 @@ fn kinds_made(program: &Program, from: FuncId) -> Option<FxHashSet<Kind>> {
     Some(made)
 }
 
+/// A parameter's name in the loop that its function starts with, if it changes there.
+fn in_first_loop(function: &Function, param: Var) -> Var {
+    let End::Jump(head, args) = &function.states[StateId::ENTRY].end else { return param };
+    args.iter().position(|&arg| arg == param.into()).map_or(param, |at| function.states[*head].params[at])
+}
+
 pub fn revisited_params(
     program: &Program,
     liveness: &PrimaryMap<FuncId, Liveness>,
@@ -129,9 +140,13 @@ pub fn revisited_params(
         members.iter().for_each(|&func| flows.add(program, func, &liveness[func], cycles));
         let Some(made) = (!flows.kept.is_empty()).then(|| kinds_made(program, members[0])).flatten() else { continue };
         let revisited = flows.revisited(program, &made);
-        let params =
-            members.iter().flat_map(|&func| program.functions[func].params().iter().map(move |&it| (func, it)));
-        found.extend(params.filter(|&(func, param)| revisited.contains(&flows.set(Place::Var(func, param)))));
+        for &func in members {
+            for &param in program.functions[func].params() {
+                let Some(all) = revisited.get(&flows.set(Place::Var(func, param))) else { continue };
+                let kinds = flows.loaded.get(&(func, in_first_loop(&program.functions[func], param))).unwrap_or(all);
+                found.extend(kinds.iter().all(|kind| !made.contains(kind)).then_some((func, param)));
+            }
+        }
     }
     found
 }

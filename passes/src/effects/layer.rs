@@ -1,5 +1,6 @@
 //! Layers: the calling conventions that copies of functions are made under.
 
+use super::fused::Exits;
 use super::general::{Group, GroupId, Level};
 use super::{Cause, Fuser, Origin, Stack};
 use crate::elaborate::PartKind;
@@ -39,7 +40,7 @@ pub enum Role {
 
 pub enum Convention {
     /// A copy takes the context, and returns its result with the `changed` parts of the context, or `Stopped`.
-    Direct { changed: SmallVec<[usize; 4]>, stop: Stop },
+    Direct { changed: SmallVec<[usize; 4]>, stop: Stop, exits: Exits },
     /// A copy takes the context and a continuation, which takes the context and a result.
     Continuations,
     /// A copy takes the evidence, and may return the signals of this level.
@@ -50,7 +51,7 @@ pub enum Convention {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stop {
     Never,
-    /// The result of the `handle`.
+    /// One of the layer's exits, which stands for the result of the `handle`.
     Result,
     /// What is left to do at the `handle`.
     Deferred,
@@ -147,7 +148,7 @@ impl<'a> Fuser<'a> {
     }
 
     pub fn mask_layer(&mut self, effect: EffectId) -> LayerId {
-        let convention = Convention::Direct { changed: smallvec![], stop: Stop::Never };
+        let convention = Convention::Direct { changed: smallvec![], stop: Stop::Never, exits: Exits::default() };
         self.layer_without_context(Key::Mask(effect), Role::Mask(effect), convention)
     }
 
@@ -167,10 +168,11 @@ impl<'a> Fuser<'a> {
                 layer
             })
         };
-        // Where no copy returns the carrier, all scopes can share their copies.
-        let shared = at(self, Algebra { x: TypeKey::OPAQUE, ..algebra });
+        // Where no copy returns the carrier, all scopes can share their copies, and so can handlers with the same clauses.
+        let shared = Algebra { instance: self.representative(algebra.instance), x: TypeKey::OPAQUE, ..algebra };
+        let shared = at(self, shared);
         match self.layers[shared].convention {
-            Convention::Direct { stop: Stop::Never, .. } => shared,
+            Convention::Direct { stop: Stop::Never | Stop::Result, .. } => shared,
             _ => at(self, algebra),
         }
     }

@@ -101,10 +101,12 @@ struct Info {
 /// What tells apart the small functions that fusion writes itself.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Glue {
-    Run(LayerId, TypeKey, FuncId),
+    /// With the `return` clause and the body.
+    Run(LayerId, FuncId, FuncId),
     ReturnFrame(LayerId),
     Resume(LayerId, TypeKey, ClauseKind),
-    DirectClause(LayerId, ClauseKind, TypeKey),
+    /// With what its scopes perform.
+    DirectClause(LayerId, ClauseKind, TypeKey, Effects),
     SettledScope(LayerId, FuncId),
 }
 

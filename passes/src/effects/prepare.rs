@@ -176,7 +176,7 @@ impl Fuser<'_> {
         let handler = self.elaborator.handler_of(instance);
         self.sites.entry(site).or_insert(Site::new(site, handler, strategy));
         let run = match self.fate(cause, &delimited) {
-            None => self.run(layer, input, cause.body, cause),
+            None => self.run(layer, (instance, input), cause.body, cause),
             Some((group, stays)) => {
                 let group = self.general.groups[group].clone();
                 self.report_general(site, instance, stays);

@@ -31,7 +31,7 @@ fn keep_searched_cells(function: &mut Function) {
     let mut is_fresh = SecondaryMap::<Var, bool>::new();
     let mut does_more = SecondaryMap::<StateId, bool>::new();
     for (id, state) in &function.states {
-        let makers = state.steps.iter().filter(|step| !only_reads(step));
+        let makers = state.steps.iter().filter(|step| !only_reads(step) && !matches!(step.op, Op::Read(..)));
         makers.flat_map(|step| &step.results).for_each(|&result| is_fresh[result] = true);
         if let Some(head) = loops.head(id) {
             does_more[head] |= !state.steps.iter().all(only_reads);

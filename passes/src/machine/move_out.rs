@@ -6,6 +6,8 @@
 //! r = read c; s = f(r); write(c, s)        ==>   r = take c; s = f(r); write(c, s)
 //! ```
 //!
+//! A record that is taken apart and built again is moved out too, so that its cell can be reused.
+//!
 //! Nothing in between may look at the slot, and a mutable cell must be written on every path.
 
 use crate::analysis::escape::Escapes;
@@ -62,14 +64,30 @@ pub fn run(program: &mut Program) {
         let function = &mut program.functions[func];
         let (order, predecessors): (Vec<_>, _) = (function.states.keys().collect(), function.predecessors());
         let (dominators, loops) = (Dominators::new(&order, |id| &predecessors[id]), function.loops());
-        writes.retain(|&(site, cell, read_in)| escapes.is_changed(func, cell) && dominators.dominates(read_in, site.0));
+        let mut kinds = SecondaryMap::new();
+        for step in function.steps() {
+            match step.op {
+                Op::New(kind) => kinds[step.results[0]] = Some(kind),
+                Op::Load(kind, _) if let Some(record) = step.args[0].as_var() => _ = kinds[record].get_or_insert(kind),
+                _ => {}
+            }
+        }
+        let context = Context { function, dominators, loops, readers: &readers, kinds };
+        writes.retain(|&(site, cell, read_in)| {
+            let is_worth = escapes.is_changed(func, cell) || context.is_rebuilt(site, cell);
+            is_worth && context.dominators.dominates(read_in, site.0)
+        });
         writes.dedup_by_key(|it| it.0);
-        let context = Context { function, dominators, loops, readers: &readers };
         // Of two that clear at one place, the later write is the outer one, and its slot must be cleared first.
-        let plans: Vec<_> = writes.iter().rev().filter_map(|it| context.plan(it.0)).collect();
-        let mut clears: Vec<_> = plans.into_iter().map(|plan| clear(function, plan)).collect();
-        clears.sort_by_key(|it| it.0);
-        clears.into_iter().rev().for_each(|((id, at), step)| insert(&mut function.states[id].steps, at, step));
+        let plans: Vec<_> = writes.iter().rev().filter_map(|it| context.plan(it.0, it.1)).collect();
+        let mut clears: Vec<_> = plans.into_iter().map(|plan| (plan.rebuilt, clear(function, plan))).collect();
+        clears.sort_by_key(|it| it.1.0);
+        for (rebuilt, ((id, at), step)) in clears.into_iter().rev() {
+            let steps = &mut function.states[id].steps;
+            // The old record must outlive the slot's reference, or its last use would find it shared.
+            steps.splice(at..at, rebuilt.map(|old| Step::new(&[], Op::Keep, &[old])));
+            insert(steps, at, step);
+        }
     }
 }
 
@@ -119,6 +137,8 @@ struct Context<'a> {
     dominators: Dominators<StateId>,
     loops: Loops<StateId>,
     readers: &'a SecondaryMap<FuncId, u64>,
+    /// What each record is built or taken apart as.
+    kinds: SecondaryMap<Var, Option<Kind>>,
 }
 
 struct Plan {
@@ -127,22 +147,31 @@ struct Plan {
     write: Site,
     /// The steps in between that ask for the array's length.
     lengths: Vec<Site>,
+    rebuilt: Option<Operand>,
 }
 
 /// What has been passed on the way back from a write.
 struct Walk<'a> {
     write: &'a Step,
     lengths: Vec<Site>,
+    /// The old record, if the new one is its like.
+    rebuilt: Option<Operand>,
     /// Whether the steps passed since the last plan may change the value in place.
     may_update: bool,
     budget: usize,
 }
 
 impl Context<'_> {
+    fn is_rebuilt(&self, write: Site, old: Var) -> bool {
+        let words = self.function.states[write.0].steps[write.1].args[1..].iter().filter_map(|word| word.as_var());
+        self.kinds[old].is_some() && words.filter(|&new| new != old).any(|new| self.kinds[new] == self.kinds[old])
+    }
+
     /// Goes up the dominators of a write for as long as nothing looks at the slot, to the first step that may update.
-    fn plan(&self, write: Site) -> Option<Plan> {
+    fn plan(&self, write: Site, old: Var) -> Option<Plan> {
         let step = &self.function.states[write.0].steps[write.1];
-        let mut walk = Walk { write: step, lengths: Vec::new(), may_update: false, budget: SEARCH };
+        let rebuilt = self.is_rebuilt(write, old).then_some(old.into());
+        let mut walk = Walk { write: step, lengths: Vec::new(), rebuilt, may_update: false, budget: SEARCH };
         let (mut best, (mut id, mut at)) = (None, write);
         loop {
             let is_clear = if at > 0 {
@@ -164,7 +193,7 @@ impl Context<'_> {
         }
         let (start, lengths) = best?;
         walk.lengths.truncate(lengths);
-        Some(Plan { start, write, lengths: walk.lengths })
+        Some(Plan { start, write, lengths: walk.lengths, rebuilt })
     }
 
     /// Whether a step leaves the slot alone.
@@ -172,6 +201,11 @@ impl Context<'_> {
         let step = &self.function.states[site.0].steps[site.1];
         walk.budget = walk.budget.saturating_sub(1);
         walk.may_update |= step.op.is_update() || step.callee().is_some();
+        walk.may_update |= walk.rebuilt.is_some_and(|old| match step.op {
+            Op::Load(..) => step.args[0] == old,
+            Op::New(_) => walk.write.args.contains(&step.results[0].into()),
+            _ => false,
+        });
         let holder = walk.write.args[0];
         let looks = match (&walk.write.op, &step.op) {
             (&Op::Write(kind, _), &Op::Call(callee, _)) => self.readers[callee] & bit(kind) != 0,

@@ -111,8 +111,10 @@ fn first_on_each_path(
     fits: impl Fn(StateId, &Op) -> bool,
 ) -> Option<(Paths, Option<StateId>)> {
     let (mut paths, mut pending, mut budget) = (Paths::default(), vec![start], SEARCH);
-    // The joins that some paths have come to, with the number that are still to come.
+    // The joins that some paths have come to, with the number that are still to come. A loop is entered before its
+    // jumps back have come.
     let mut awaited = FxHashMap::<StateId, usize>::default();
+    let jumps_back = |head: StateId| predecessors[head].iter().filter(|&&from| from >= head).count();
     while let Some((id, from)) = pending.pop() {
         let state = &function.states[id];
         let found = state.steps[from..].iter().take(budget).position(|step| fits(id, &step.op));
@@ -124,7 +126,7 @@ fn first_on_each_path(
                 for next in state.end.successors() {
                     let left = awaited.entry(next).or_insert(predecessors[next].len());
                     *left -= 1;
-                    pending.extend((*left == 0).then_some((next, 0)));
+                    pending.extend((id < next && *left == jumps_back(next)).then_some((next, 0)));
                 }
             }
         }

@@ -14,6 +14,7 @@ mod forms;
 mod function;
 mod handle;
 mod handler;
+mod interpreters;
 mod observed;
 mod random;
 mod scopes;
@@ -51,6 +52,8 @@ pub enum Size {
     Chains,
     /// Scoped clauses look at a part of what their scopes give.
     Observed,
+    /// Walks of a tree that recur through scopes and handlers.
+    Interpreters,
 }
 
 impl Size {
@@ -63,6 +66,7 @@ impl Size {
             Size::Observed => "observed",
             Size::Versions => "versions",
             Size::Chains => "chains",
+            Size::Interpreters => "interpreters",
         }
     }
 
@@ -155,8 +159,8 @@ impl Generator {
             let height = self.random.weighted(match self.size {
                 Size::Small => &HEIGHTS[..3],
                 Size::Large => &HEIGHTS,
-                Size::Data | Size::Versions | Size::Chains | Size::Observed => &LOW_HEIGHTS,
                 Size::Scopes => &HEIGHTS[1..4],
+                _ => &LOW_HEIGHTS,
             });
             let (handled, ty) = self.pipeline(&scope, height);
             let shown =
@@ -177,6 +181,7 @@ pub fn program(size: Size, seed: u64) -> String {
         Size::Versions => return versions::program(random),
         Size::Chains => return chains::program(random),
         Size::Observed => return observed::program(random),
+        Size::Interpreters => return interpreters::program(random),
         _ => {}
     }
     let mut generator = Generator {

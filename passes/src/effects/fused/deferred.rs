@@ -85,7 +85,6 @@ impl Fuser<'_> {
     pub fn settled_scope(&mut self, id: LayerId, scope: FuncId) -> FuncId {
         let Some(algebra) = self.layers[id].deferring() else { return scope };
         let func = self.memoised(Glue::SettledScope(id, scope), |fuser| {
-            let layer = fuser.layers[id].clone();
             let mut builder = Builder::new(fuser.function(scope).name);
             let args = builder.params(fuser.arity(scope));
             let outcome = builder.bind(Expr::Call(scope, args, Trail::NONE));
@@ -94,7 +93,8 @@ impl Fuser<'_> {
             builder.function.blocks[done].end = End::Return(outcome);
             builder.current = stopped;
             let out = builder.bind(fuser.run_deferred(algebra, later[0]));
-            let settled = fuser.stopped(&mut builder, &layer, out);
+            let later = fuser.already_run(&mut builder, out);
+            let settled = builder.ctor(fuser.stopped_ctor(), &[later]);
             builder.finish(End::Return(settled))
         });
         self.info[func].stack = self.info[scope].stack.clone();

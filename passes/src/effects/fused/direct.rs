@@ -1,12 +1,15 @@
 //! Copies under a direct handler or a mask: state goes in as arguments, and comes out beside the result.
 
-use super::operations::Step;
+use super::exits::{Built, Exits};
+use super::operations::{At, Step};
 use crate::effects::general::Resumption;
 use crate::effects::layer::{Algebra, Convention, Layer, LayerId, Stop};
 use crate::effects::{Cause, Fuser, Glue};
 use crate::report::Rewrite;
 use cranelift_entity::SecondaryMap;
-use effc_ir::core::{Atom, Atoms, BlockId, Builder, Ctor, End, Expr, FuncId, Function, Stmt, TypeKey, Var, Vars};
+use effc_ir::core::{
+    Atom, Atoms, BlockId, Builder, Ctor, Effects, End, Expr, FuncId, Function, Stmt, TypeKey, Var, Vars,
+};
 use effc_ir::typed::{ClauseKind, Type};
 use smallvec::SmallVec;
 
@@ -17,6 +20,10 @@ impl Layer {
 
     fn may_stop(&self) -> bool {
         matches!(self.convention, Convention::Direct { stop: Stop::Result | Stop::Deferred, .. })
+    }
+
+    pub fn exits(&self) -> Option<&Exits> {
+        if let Convention::Direct { stop: Stop::Result, exits, .. } = &self.convention { Some(exits) } else { None }
     }
 
     /// Whether a copy returns just what the original does.
@@ -58,7 +65,8 @@ impl Fuser<'_> {
         }
         changed.sort_unstable();
         changed.dedup();
-        Convention::Direct { changed, stop }
+        let exits = if stop == Stop::Result { self.exits(algebra) } else { Exits::default() };
+        Convention::Direct { changed, stop, exits }
     }
 
     fn done_ctor(&mut self, layer: &Layer) -> Ctor {
@@ -78,13 +86,16 @@ impl Fuser<'_> {
         self.internal_ctor("Stopped", 1)
     }
 
-    pub fn stopped(&mut self, builder: &mut Builder, layer: &Layer, out: Atom) -> Atom {
-        let out = if layer.deferring().is_some() { self.already_run(builder, out) } else { out };
+    fn stopped(&mut self, builder: &mut Builder, layer: &Layer, built: &Built, out: Atom) -> Atom {
+        let out = match layer.exits() {
+            Some(exits) => exits.pack(builder, built, out),
+            None => self.already_run(builder, out),
+        };
         builder.ctor(self.stopped_ctor(), &[out])
     }
 
     /// Goes on with the result and the new state in `outcome`. If it is `Stopped(out)`, the function returns: the
-    /// same again, or `out` itself where the handler `ends_here`.
+    /// same again, or what `out` stands for where the handler `ends_here`.
     pub fn open(
         &mut self,
         builder: &mut Builder,
@@ -103,12 +114,14 @@ impl Fuser<'_> {
             let (stopped, out) = builder.block(1);
             arms.push((self.stopped_ctor(), stopped));
             builder.current = stopped;
-            let end = match layer.deferring() {
-                _ if !ends_here => End::Return(builder.ctor(self.stopped_ctor(), &out)),
-                Some(algebra) => End::Tail(self.run_deferred(algebra, out[0])),
-                None => End::Return(out[0]),
-            };
-            builder.end(end);
+            if !ends_here {
+                let again = builder.ctor(self.stopped_ctor(), &out);
+                builder.end(End::Return(again));
+            } else if let Some(algebra) = layer.deferring() {
+                builder.end(End::Tail(self.run_deferred(algebra, out[0])));
+            } else if let Some(exits) = layer.exits() {
+                exits.unpack(builder, out[0]);
+            }
         }
         builder.function.blocks[before].end = End::Match(outcome, arms, None);
         builder.current = done;
@@ -120,10 +133,15 @@ impl Fuser<'_> {
     }
 
     /// A clause without `k`:  k(v, s) ==> Done(v, s),  and any other result  out ==> Stopped(out)
-    pub fn direct_clause(&mut self, id: LayerId, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> FuncId {
-        self.memoised(Glue::DirectClause(id, kind, y), |fuser| {
-            let layer = fuser.layers[id].clone();
-            let mut builder = Builder { function: fuser.resuming_in_place(algebra, kind, y), current: BlockId::ENTRY };
+    ///
+    /// Handlers under different rows share a layer, so it is the operation that tells what its scopes `perform`.
+    pub fn direct_clause(&mut self, at: At, kind: ClauseKind, y: TypeKey, perform: Effects) -> FuncId {
+        self.memoised(Glue::DirectClause(at.id, kind, y, perform.clone()), |fuser| {
+            let layer = at.layer;
+            let mut function = fuser.resuming_in_place(at.algebra, kind, y, layer.exits());
+            fuser.mark_scopes(at.algebra, kind, &mut function, &perform);
+            let built = Built::by(&function);
+            let mut builder = Builder { function, current: BlockId::ENTRY };
             let params = &mut builder.function.blocks[BlockId::ENTRY].params;
             let k = if fuser.has_continuation(kind) { params.pop() } else { None };
             let mut context: Atoms = params[..layer.context.len()].iter().map(|&var| var.into()).collect();
@@ -133,15 +151,15 @@ impl Fuser<'_> {
                 let end = match (resumption(&end, k).map(Atoms::from), end) {
                     (Some(args), _) => {
                         layer.resumed_state.iter().zip(&args[1..]).for_each(|(&at, &arg)| context[at] = arg);
-                        End::Return(fuser.done(&mut builder, &layer, &context, args[0]))
+                        End::Return(fuser.done(&mut builder, layer, &context, args[0]))
                     }
-                    (None, End::Return(out)) => End::Return(fuser.stopped(&mut builder, &layer, out)),
+                    (None, End::Return(out)) => End::Return(fuser.stopped(&mut builder, layer, &built, out)),
                     (None, End::Tail(expr)) if layer.deferring().is_some() => {
                         End::Return(fuser.defer_call(&mut builder, expr))
                     }
                     (None, End::Tail(expr)) => {
                         let out = builder.bind(expr);
-                        End::Return(fuser.stopped(&mut builder, &layer, out))
+                        End::Return(fuser.stopped(&mut builder, layer, &built, out))
                     }
                     (None, other) => other,
                 };

@@ -2,18 +2,18 @@
 
 use crate::effects::layer::{Algebra, LayerId, Role, concat};
 use crate::effects::{Cause, Fuser, Glue};
-use effc_ir::core::{Atom, Atoms, Builder, End, Expr, FuncId, Perform, Thunk, TypeKey};
+use effc_ir::core::{Atom, Atoms, Builder, End, Expr, FuncId, Instance, Perform, Thunk, TypeKey};
 use effc_ir::trail::Trail;
 use effc_ir::typed::ClauseKind;
 
 impl Fuser<'_> {
-    /// A whole handler around `func`, which returns `x`: the copy, then the `return` clause.
-    pub fn run(&mut self, id: LayerId, x: TypeKey, func: FuncId, cause: Cause) -> FuncId {
+    /// A whole handler around `func`, which returns `x`: the copy, then the `return` clause of `instance`.
+    pub fn run(&mut self, id: LayerId, (instance, x): (Instance, TypeKey), func: FuncId, cause: Cause) -> FuncId {
         let layer = self.layers[id].clone();
         let Role::Handler(algebra) = layer.role else { unreachable!("only a handler has a return clause") };
         let copy = self.under(id, func, cause);
-        let clause = self.clause(Algebra { x, ..algebra }, ClauseKind::Return, TypeKey::OPAQUE);
-        let run = self.memoised(Glue::Run(id, x, func), |fuser| {
+        let clause = self.clause(Algebra { instance, x, ..algebra }, ClauseKind::Return, TypeKey::OPAQUE);
+        let run = self.memoised(Glue::Run(id, clause, func), |fuser| {
             let mut builder = Builder::new(fuser.function(func).name);
             let mut context = layer.context_params(&mut builder);
             let args = builder.params(fuser.arity(func));

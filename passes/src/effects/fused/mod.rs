@@ -5,9 +5,11 @@
 mod continuations;
 mod deferred;
 mod direct;
+mod exits;
 mod glue;
 mod operations;
 mod scopes;
 
 pub use direct::resumption;
+pub use exits::Exits;
 pub use glue::{state_last, without};

@@ -5,7 +5,7 @@ use crate::effects::layer::{Algebra, Layer, LayerId, Role, concat};
 use crate::effects::prepare::tail;
 use crate::effects::{Cause, Fuser, Glue};
 use crate::report::Rewrite;
-use effc_ir::core::{Atom, Builder, Expr, Perform, Prim, Thunk, TypeKey};
+use effc_ir::core::{Atom, Builder, Effects, Expr, Perform, Prim, Thunk, TypeKey};
 use effc_ir::trail::Trail;
 use effc_ir::typed::ClauseKind;
 
@@ -148,21 +148,20 @@ impl Fuser<'_> {
         let is_scoped = !perform.scopes.is_empty();
         self.count(at.cause, if is_scoped { Rewrite::OwnScope } else { Rewrite::OwnOperation });
         let handler = self.handler(at.algebra.instance);
-        let mut args = perform.values.clone();
+        let mut scopes = Vec::new();
         for scope in &perform.scopes {
-            let thunk = if handler.level.is_some() {
+            scopes.push(if handler.level.is_some() {
                 self.demoted_scope(builder, at, scope, perform.result)
             } else if handler.endo.is_some() {
                 self.handled_scope(at, scope, perform.result)
             } else {
                 // Eilenberg-Moore: the carrier inside scopes is the computation itself.
                 scope.clone()
-            };
-            args.push(builder.bind(Expr::Closure(thunk)));
+            });
         }
         let is_polymorphic = !self.elaborator.source.ops[perform.op].generics.is_empty();
         let y = if is_scoped || is_polymorphic { perform.result } else { TypeKey::OPAQUE };
-        self.call_clause(builder, at, ClauseKind::Op(perform.op), y, &args, is_scoped && handler.level.is_some())
+        self.call_clause(builder, at, ClauseKind::Op(perform.op), y, &perform.values, scopes)
     }
 
     pub fn call_clause(
@@ -171,16 +170,21 @@ impl Fuser<'_> {
         at: At,
         kind: ClauseKind,
         y: TypeKey,
-        args: &[Atom],
-        is_demote: bool,
+        values: &[Atom],
+        scopes: Vec<Thunk>,
     ) -> Expr {
+        let is_demote =
+            kind != ClauseKind::Forward && !scopes.is_empty() && self.handler(at.algebra.instance).level.is_some();
+        let (mut args, mut performed) = (concat(&[&at.context[..at.layer.context.len()], values]), Effects::default());
+        for scope in scopes {
+            performed.include(&self.effects(scope.func));
+            args.push(builder.bind(Expr::Closure(scope)));
+        }
         if !at.layer.takes_continuation() {
-            let args = concat(&[at.context, args]);
             let deferred = self.defer(builder, at.algebra, kind, &args);
             return deferred
-                .unwrap_or_else(|| Expr::Call(self.direct_clause(at.id, at.algebra, kind, y), args, Trail::NONE));
+                .unwrap_or_else(|| Expr::Call(self.direct_clause(at, kind, y, performed), args, Trail::NONE));
         }
-        let mut args = concat(&[&at.context[..at.layer.context.len()], args]);
         if self.has_continuation(kind) && !is_demote {
             let func = self.memoised(Glue::Resume(at.id, y, kind), |fuser| {
                 let mut builder = fuser.builder("resume");

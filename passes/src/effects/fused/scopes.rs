@@ -30,7 +30,7 @@ impl Fuser<'_> {
     /// |a, s| handle scope(a) with h.endo(s)
     pub fn handled_scope(&mut self, at: At, scope: &Thunk, y: TypeKey) -> Thunk {
         let endo = self.endo_layer(at.algebra, at.layer, y);
-        let run = self.run(endo, y, scope.func, at.cause);
+        let run = self.run(endo, (at.algebra.instance, y), scope.func, at.cause);
         let params = &at.context[..self.layers[endo].context.len()];
         let mut func = run;
         if !at.layer.state.is_empty() {
@@ -84,14 +84,15 @@ impl Fuser<'_> {
         let (mut perform, operands) = abstracted(&mut body, perform);
         let (context, _) = state_last(&mut body, params.len(), &at.layer.state, 0);
         for scope in &mut perform.scopes {
-            *scope =
-                Thunk { func: self.run(endo, y, scope.func, at.cause), captures: concat(&[&context, &scope.captures]) };
+            *scope = Thunk {
+                func: self.run(endo, (at.algebra.instance, y), scope.func, at.cause),
+                captures: concat(&[&context, &scope.captures]),
+            };
         }
         perform.result = self.forwarded_result(at.id, y);
         let func = self.add(body.finish(End::Tail(Expr::Op(Box::new(perform)))));
-        let body = builder
-            .bind(Expr::Closure(Thunk { func, captures: concat(&[&operands, &without(params, &at.layer.state)]) }));
-        self.call_clause(builder, at, ClauseKind::Forward, y, &[body], false)
+        let body = Thunk { func, captures: concat(&[&operands, &without(params, &at.layer.state)]) };
+        self.call_clause(builder, at, ClauseKind::Forward, y, &[], vec![body])
     }
 
     /// handle other(v, scopes) with h(s)  ==>  other(v, |a| scope[h](s, a), ..)

@@ -6,7 +6,7 @@
 use super::delimit::{Delimiter, Fold};
 use super::evidence::Evidence;
 use super::group::{Member, Occupant};
-use super::{Group, Intrinsic, Level, Piece, call, tail_call};
+use super::{Group, Intrinsic, Level, Piece, call, jump, tail_call};
 use crate::effects::Fuser;
 use crate::effects::layer::{Algebra, Layer, concat};
 use crate::elaborate::PartKind;
@@ -21,7 +21,9 @@ pub enum Reuse {
     Never,
     /// If the records stand on the current evidence.
     IfUnmoved,
-    /// And if no body is running with them.
+    /// The same, but they come from a frame, so there is no caller to borrow them from.
+    FromFrame,
+    /// If they are unmoved, and no body is running with them.
     IfIdle,
     Always,
 }
@@ -144,9 +146,16 @@ impl Fuser<'_> {
     ) {
         let (group, outside) = (at.group, self.evidence(code));
         let is_lent = reuse == Reuse::IfUnmoved && at.fold.level == Level::Captures;
+        // One call serves both ways, so that `then` is not inlined twice.
+        let (start, (joined, records)) = (code.current, code.block(RECORDS));
+        if !is_lent {
+            code.current = joined;
+            tail_call(code, then, &[&records, &params[RECORDS..]]);
+            code.current = start;
+        }
         let go_on = |fuser: &mut Self, code: &mut Builder, args: &[Atom], is_new| {
             if !is_lent {
-                return tail_call(code, then, &[args]);
+                return jump(code, joined, &args[..RECORDS]);
             }
             let lend = fuser.intrinsic(Intrinsic::Lend { func: then, is_new }, args);
             code.end(End::Tail(lend));

@@ -2,9 +2,11 @@
 
 use super::Group;
 use crate::effects::Fuser;
-use crate::effects::fused::resumption;
+use crate::effects::fused::{Exits, resumption};
 use crate::effects::layer::{Algebra, Stop};
-use effc_ir::core::{Atom, Atoms, BlockId, Builder, Ctor, CtorOrigin, End, Expr, FuncId, Function, TypeKey, Var};
+use effc_ir::core::{
+    Atom, Atoms, Block, BlockId, Builder, Ctor, CtorOrigin, Effects, End, Expr, FuncId, Function, TypeKey, Var,
+};
 use effc_ir::typed::ClauseKind;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -52,6 +54,25 @@ pub struct Exit {
 }
 
 impl Usage {
+    /// The clause's blocks, but for the place and the row of its resumptions.
+    pub fn code(&self) -> Vec<Block> {
+        let mut blocks: Vec<Block> = self.function.blocks.values().cloned().collect();
+        for block in &mut blocks {
+            if let End::Tail(Expr::Apply(resumption)) = &mut block.end {
+                (resumption.trail, resumption.effects) = Default::default();
+            }
+        }
+        blocks
+    }
+
+    /// Whether the clause resumes with its parameter at this place as the answer.
+    pub fn answers_with(&self, at: usize) -> bool {
+        let (params, mut ends) = (self.function.params(), self.function.blocks.values().map(|block| &block.end));
+        ends.any(|end| {
+            resumption(end, params.last().copied()).is_some_and(|args| args.first() == Some(&params[at].into()))
+        })
+    }
+
     /// Whether the clause uses its parameter at this place.
     pub fn reads(&self, at: usize) -> bool {
         let mut is_read = false;
@@ -65,6 +86,14 @@ impl Usage {
 
 fn is_applied(expr: &Expr, vars: &[Var]) -> bool {
     matches!(expr, Expr::Apply(apply) if apply.via.is_none() && apply.closure.as_var().is_some_and(|it| vars.contains(&it)))
+}
+
+fn mark_calls(function: &mut Function, closures: &[Var], effects: &Effects) {
+    for expr in function.exprs_mut().filter(|expr| is_applied(expr, closures)) {
+        if let Expr::Apply(apply) = expr {
+            apply.effects = effects.clone();
+        }
+    }
 }
 
 fn uses(function: &Function, vars: &[Var]) -> usize {
@@ -135,13 +164,30 @@ impl Fuser<'_> {
     }
 
     /// A clause that runs in place, for scopes that return `y`. It may take simplifying to see that it does.
-    pub fn resuming_in_place(&mut self, algebra: Algebra, kind: ClauseKind, y: TypeKey) -> Function {
+    pub fn resuming_in_place(
+        &mut self,
+        algebra: Algebra,
+        kind: ClauseKind,
+        y: TypeKey,
+        exits: Option<&Exits>,
+    ) -> Function {
         let clause = self.clause(algebra, kind, y);
         let mut function = (*self.as_written(clause)).clone();
         crate::simplify::simplify(&mut function);
         let k = self.computations(algebra, kind, &function).1;
         let resumptions = function.blocks.values().filter(|it| resumption(&it.end, k.first().copied()).is_some());
-        if resumptions.count() == uses(&function, k) { function } else { (*self.usage(algebra, kind).function).clone() }
+        let is_covered = exits.is_none_or(|exits| exits.cover(&function, k.first().copied()));
+        if is_covered && resumptions.count() == uses(&function, k) {
+            function
+        } else {
+            (*self.usage(algebra, kind).function).clone()
+        }
+    }
+
+    /// Says what a clause's own calls of its scopes perform.
+    pub fn mark_scopes(&self, algebra: Algebra, kind: ClauseKind, clause: &mut Function, effects: &Effects) {
+        let scopes = self.computations(algebra, kind, clause).0.to_vec();
+        mark_calls(clause, &scopes, effects);
     }
 
     /// A clause whose own calls of its continuation and scopes are given evidence.
@@ -151,11 +197,7 @@ impl Fuser<'_> {
             if algebra.x == TypeKey::OPAQUE { self.usage(algebra, kind).function } else { self.as_written(clause) };
         let (scopes, k) = self.computations(algebra, kind, &written);
         let mut function = (*written).clone();
-        for expr in function.exprs_mut().filter(|expr| is_applied(expr, scopes) || is_applied(expr, k)) {
-            if let Expr::Apply(apply) = expr {
-                apply.effects = group.everything.clone();
-            }
-        }
+        mark_calls(&mut function, &[scopes, k].concat(), &group.everything);
         function
     }
 

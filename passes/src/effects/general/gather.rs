@@ -15,7 +15,7 @@ use std::rc::Rc;
 
 /// Handlers of one class share a member, so an operation need not ask which it has.
 #[derive(PartialEq, Eq, Hash)]
-enum Class {
+pub(super) enum Class {
     Instances((HandlerId, Vec<TypeKey>, Effects)),
     /// They differ only in their `return` clauses: these are their part, labels, context and other clauses.
     Alike(PartKind, Vec<(EffectId, TypeKey)>, (usize, Vec<usize>), Vec<String>),
@@ -39,6 +39,19 @@ impl Fuser<'_> {
     /// Whether every clause runs in place, and has done with its scopes when it ends.
     pub fn is_linear(&mut self, instance: Instance) -> bool {
         self.usages(instance).iter().all(|(_, usage)| usage.k == Resumption::InPlace && usage.lends_scopes)
+    }
+
+    /// Whether a clause answers with a state that another changes, and that could be changed in place.
+    pub fn lends_state(&mut self, instance: Instance) -> bool {
+        let (handler, usages) = (self.handler(instance), self.usages(instance));
+        let is_number = |at: usize| {
+            handler
+                .params
+                .get(at)
+                .is_some_and(|it| matches!(handler.locals[it.local].ty, Type::Int | Type::Float | Type::Bool))
+        };
+        let mut changed = usages.iter().flat_map(|it| it.1.changed.iter().copied()).filter(|&at| !is_number(at));
+        changed.any(|at| usages.iter().any(|it| it.1.answers_with(at)))
     }
 
     /// Whether a scoped clause gets its scopes unhandled.
@@ -142,6 +155,17 @@ impl Fuser<'_> {
         }
     }
 
+    /// The first instance of a handler whose clauses for operations can stand for this one's.
+    pub fn representative(&mut self, instance: Instance) -> Instance {
+        if let Some(&known) = self.general.representatives.get(&instance) {
+            return known;
+        }
+        let class = (self.handler(instance).is_direct && self.is_linear(instance)).then(|| self.class_of(instance));
+        let first = class.map_or(instance, |class| *self.general.classes.entry(class).or_insert(instance));
+        self.general.representatives.insert(instance, first);
+        first
+    }
+
     fn class_of(&mut self, instance: Instance) -> Class {
         let (source, usages) = (self.elaborator.source, self.usages(instance));
         let is_simple = |(kind, usage): &(ClauseKind, super::Usage)| {
@@ -152,8 +176,7 @@ impl Fuser<'_> {
         match self.algebras(instance)[..] {
             [algebra] if usages.iter().all(is_simple) && self.elaborator.clause_effects(instance).is_empty() => {
                 let layer = self.describe(algebra, Effects::default());
-                let mut code: Vec<_> =
-                    usages.iter().map(|it| format!("{:?} {:?}", it.0, it.1.function.blocks)).collect();
+                let mut code: Vec<_> = usages.iter().map(|it| format!("{:?} {:?}", it.0, it.1.code())).collect();
                 code.sort_unstable();
                 let labels =
                     layer.effects.iter().map(|&it| (it, self.elaborator.handled_label(instance, it))).collect();
@@ -207,7 +230,7 @@ impl Fuser<'_> {
     }
 
     /// The operations among `leaving` whose continuation or scopes a handler outside may run out of turn.
-    fn escaping(&mut self, leaving: &Effects, outside: &BTreeSet<Instance>) -> FxHashSet<(EffectId, bool)> {
+    pub fn escaping(&mut self, leaving: &Effects, outside: &BTreeSet<Instance>) -> FxHashSet<(EffectId, bool)> {
         let source = self.elaborator.source;
         let (mut found, mut any_scope) = (FxHashSet::default(), false);
         loop {

@@ -118,6 +118,8 @@ pub struct General {
     ctors: FxHashMap<(GroupId, Piece), Ctor>,
     intrinsics: FxHashMap<Intrinsic, FuncId>,
     usages: FxHashMap<(Instance, PartKind, ClauseKind), Usage>,
+    classes: FxHashMap<gather::Class, Instance>,
+    representatives: FxHashMap<Instance, Instance>,
     in_place: FxHashMap<(GroupId, Instance, PartKind, ClauseKind), Rc<InPlace>>,
     /// How many scoped operations have code of their own.
     own_scopes: usize,

@@ -122,7 +122,7 @@ impl Fuser<'_> {
             let answer = code.bind(fuser.intrinsic(Intrinsic::Capture, &[signal]));
             tail_call(
                 code,
-                fuser.again(at, Reuse::IfUnmoved),
+                fuser.again(at, Reuse::FromFrame),
                 &[&run.atoms(), &[snapshot, frames], &context, &[answer]],
             );
             let (Some((block, message)), Some(member), Some(((shared, layer), algebra))) = (own, at.member, at.part)

@@ -1,11 +1,11 @@
 //! Finds the stacks of handlers that each function would be copied for, on the skeleton alone.
 
-use super::survey::{Edge, Survey, VertexId};
+use super::survey::{Edge, Survey, Vertex, VertexId};
 use super::{Decisions, SiteId};
 use crate::effects::Fuser;
 use crate::effects::layer::{LayerId, Role};
 use crate::report::Stays;
-use crate::tuning::plan::{BASE_COPIES, MAX_REPEATS};
+use crate::tuning::plan::{BASE_COPIES, CAPTURES_WEIGHT, FRAMES_WEIGHT, MAX_REPEATS};
 use cranelift_entity::SecondaryMap;
 use effc_ir::core::{Effects, FuncId, TypeKey};
 use effc_ir::typed::EffectId;
@@ -45,7 +45,8 @@ type Layers = SmallVec<[Result<LayerId, SiteId>; 4]>;
 pub struct Estimate {
     /// The fused sites that cannot stay so, whatever the allowance.
     pub forced: Vec<(SiteId, Stays)>,
-    /// The weight of all copies but the first of each function.
+    /// The weight of all copies, and of all but the first of each function.
+    pub total: usize,
     pub excess: usize,
     /// False if the search was cut short.
     pub is_whole: bool,
@@ -137,6 +138,8 @@ fn varying(stacks: &[&Stack]) -> Vec<SiteId> {
 struct Reach {
     effects: FxHashMap<EffectId, Effects>,
     has_forward: bool,
+    /// Those that a handler with continuations takes.
+    capturing: BTreeSet<EffectId>,
 }
 
 struct Search<'s> {
@@ -158,6 +161,7 @@ impl Search<'_> {
             self.decisions.groups.link(b, a);
             let other = std::mem::take(&mut self.reaches[b]);
             self.reaches[a].has_forward |= other.has_forward;
+            self.reaches[a].capturing.extend(other.capturing);
             other
                 .effects
                 .iter()
@@ -177,6 +181,7 @@ impl Fuser<'_> {
             }
             let (layer, reach) = (&self.layers[site.layer], &mut search.reaches[search.decisions.group(id)]);
             reach.has_forward |= layer.has_forward;
+            reach.capturing.extend(layer.effects.iter().filter(|_| layer.takes_continuation()));
             for &effect in &layer.effects {
                 let performed = reach.effects.entry(effect).or_default();
                 if let Role::Handler(algebra) = layer.role {
@@ -261,7 +266,10 @@ impl Fuser<'_> {
     fn stack_in_scope(&mut self, stack: &Stack, effect: EffectId, mut skip: i64, mut y: TypeKey) -> Stack {
         let mut inside = stack.clone();
         for entry in &mut inside {
-            let Entry::Fused { layer: id, .. } = entry else { continue };
+            let Entry::Fused { layer: id, .. } = entry else {
+                y = TypeKey::OPAQUE;
+                continue;
+            };
             let layer = self.layers[*id].clone();
             let is_its_effect = layer.effects.contains(&effect);
             let Role::Handler(algebra) = layer.role else {
@@ -321,11 +329,20 @@ impl Fuser<'_> {
         if !search.known.insert((vertex, stack.iter().map(key).collect())) {
             return;
         }
-        let weight = search.survey.vertices[vertex].weight;
+        let &Vertex { weight, ref effects, .. } = &search.survey.vertices[vertex];
         if let Some(group) = stack.iter().find_map(|it| key(it).err()).filter(|_| weight > 1) {
             let other = *search.group_of[vertex].get_or_insert(group);
             search.join(other, group);
         }
+        let factor = |entry: &Entry| match *entry {
+            Entry::Fused { layer, .. } if self.layers[layer].takes_continuation() => FRAMES_WEIGHT,
+            Entry::General(group) if search.reaches[group].capturing.iter().any(|&it| effects.mentions(it)) => {
+                CAPTURES_WEIGHT
+            }
+            _ => 1,
+        };
+        let weight = weight * stack.iter().map(factor).max().unwrap_or(1);
+        search.estimate.total += weight;
         if std::mem::replace(&mut search.has_copy[vertex], true) {
             search.estimate.excess += weight;
         }

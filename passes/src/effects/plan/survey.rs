@@ -7,6 +7,7 @@ use crate::effects::specialise::is_stored;
 use crate::effects::{Cause, Fuser};
 use crate::simplify::simplify;
 use crate::tuning::fusion::{INLINE_SIZE, MAX_ROUNDS};
+use crate::tuning::plan::CALL_WEIGHT;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use effc_ir::core::{Atom, BlockId, Effects, End, Expr, FuncId, Function, Handle, Instance, TypeKey};
 use effc_ir::entity;
@@ -56,6 +57,8 @@ impl Edge {
 pub struct Survey {
     pub vertices: PrimaryMap<VertexId, Vertex>,
     pub entries: Vec<VertexId>,
+    /// What each closure, kept continuation and kept scope runs.
+    pub closures: Vec<Edge>,
     pub sites: PrimaryMap<SiteId, Site>,
     /// Of all the functions, once each.
     pub size: usize,
@@ -131,6 +134,7 @@ impl Fuser<'_> {
         }
         let entries: Vec<VertexId> = entries.into_iter().map(|func| surveyor.vertex(func)).collect();
         surveyor.survey.entries.extend(entries);
+        surveyor.survey.closures = unique(surveyor.closures.values().flatten().copied().collect());
         let mut closures: Vec<_> = surveyor.closures.into_iter().filter(|it| !it.0.1.is_empty()).collect();
         closures.iter_mut().for_each(|it| it.1 = unique(std::mem::take(&mut it.1)));
         for ((arity, allowed), vertex) in surveyor.calls {
@@ -249,9 +253,10 @@ impl Fuser<'_> {
                 edges.push(beside.get(callee).map_or(Edge::Call(target), |&site| Edge::Beside(site, target)));
             }
         }
+        let size = size + CALL_WEIGHT * exprs.iter().filter(|expr| !self.effects_of(expr).is_empty()).count();
         surveyor.survey.size += size;
         // A small function is inlined, so each call has a copy in any case.
-        let weight = if size <= INLINE_SIZE / 2 { 1 } else { size };
+        let weight = if size <= INLINE_SIZE { 1 } else { size };
         let effects = self.effects(func);
         surveyor.survey.vertices[vertex] = Vertex { func: Some(func), weight, effects, edges: unique(edges) };
     }

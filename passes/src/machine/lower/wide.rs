@@ -1,5 +1,6 @@
-//! Finds the records of which a step changes a few fields, and which travel through calls. In registers each call would
-//! move all their words. In a cell that is reused, a step costs one store for each word that it changes.
+//! Finds the records of which a step changes a few fields, and which are passed to calls. In registers each call would
+//! move all their words. In a cell that is reused, a step costs one store for each word that it changes. One that
+//! is only returned, as a result with a handler's state is, would have no cell to reuse.
 
 use super::layout::fields;
 use cranelift_entity::SecondaryMap;
@@ -11,7 +12,7 @@ pub fn updated_across_calls(program: &Program, shapes: &Shapes) -> SecondaryMap<
     let (mut groups, mut is_updated, mut passed) = (UnionFind::default(), SecondaryMap::new(), Vec::new());
     for (func, function) in &program.functions {
         let signature = &shapes.functions[func];
-        passed.extend(function.params().iter().map(|&param| signature.vars[param]).chain([signature.result]));
+        passed.extend(function.params().iter().map(|&param| signature.vars[param]));
         // The record, its constructor and the position that a field was taken from.
         let mut origins = SecondaryMap::<Var, Option<(Var, Ctor, usize)>>::new();
         for block in function.blocks.values() {
