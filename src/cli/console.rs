@@ -134,6 +134,15 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
             .map_err(|error| Failure::failed(format!("cannot read standard input: {error}")))
     }
 
+    /// A pipe can make the run wait, and the watchdog then ends the process. It leaves a plain file to be finished.
+    fn at_file<T>(&mut self, path: &str, work: impl FnOnce() -> T) -> Outcome<T> {
+        if self.time_limit.is_none() || !std::fs::metadata(path).is_ok_and(|it| !it.is_file()) {
+            return Ok(work());
+        }
+        self.output.flush().map_err(Failure::output)?;
+        Ok(self.waits.during(work))
+    }
+
     /// An `Option` or a `Result` is the index of its constructor, and then its field.
     fn perform(&mut self, op: usize, sent: &[Wire]) -> Outcome<Vec<Wire>> {
         let name = self.signature.operations.iter().find(|(index, _)| *index == op).map(|(_, name)| name.as_str());
@@ -146,18 +155,12 @@ impl<'a, R: Read, W: Write> Console<'a, R, W> {
                 self.waits.during(|| system::sleep_ms(ms));
                 return Ok(Vec::new());
             }
-            (Some("read_file"), [Wire::Str(path)]) => {
-                // It may be a pipe, at which the watchdog would end the process.
-                if self.time_limit.is_some() {
-                    self.output.flush().map_err(Failure::output)?;
-                }
-                self.waits
-                    .during(|| system::read_file(path))
-                    .map_or_else(|cause| (1, Some(cause)), |text| (0, Some(text)))
-            }
-            (Some("write_file"), [Wire::Str(path), Wire::Str(text)]) => {
-                system::write_file(path, text).map_or_else(|cause| (1, Some(cause)), |()| (0, None))
-            }
+            (Some("read_file"), [Wire::Str(path)]) => self
+                .at_file(path, || system::read_file(path))?
+                .map_or_else(|cause| (1, Some(cause)), |text| (0, Some(text))),
+            (Some("write_file"), [Wire::Str(path), Wire::Str(text)]) => self
+                .at_file(path, || system::write_file(path, text))?
+                .map_or_else(|cause| (1, Some(cause)), |()| (0, None)),
             _ => return Err(Failure::failed(format!("internal error: the host has no operation {op}"))),
         };
         Ok([Wire::Int(index)].into_iter().chain(field.map(Wire::Str)).collect())

@@ -150,11 +150,11 @@ fn a_time_limit_ends_a_wait() -> Outcome {
         fn flood() ! <Console> { println("y"); flood() }
         fn main(n: Int) ! <Console, Files> {
           println("before");
-          if n == 0 { read_line(); } else if n == 1 { read_file("pipe"); } else { flood() }
+          match n { 0 => { read_line(); } 1 => { read_file("pipe"); } 2 => flood(), _ => { write_file("pipe", "x"); } }
         }"#;
     let folder = Folder::with(&[("a.eir", program)])?;
     folder.shell("mkfifo pipe")?.exits(0)?;
-    for (rest, printed) in [("0 <> pipe", "before\n"), ("1", "before\n"), ("2 1<> pipe", "")] {
+    for (rest, printed) in [("0 <> pipe", "before\n"), ("1", "before\n"), ("2 1<> pipe", ""), ("3", "before\n")] {
         let output = folder.shell(&format!("effc run --time-limit 200ms a.eir {rest}"))?;
         output.exits(1)?.prints(printed)?.complains("out of time")?;
     }

@@ -189,7 +189,10 @@ impl<'a> Body<'_, 'a> {
             };
             let ways =
                 [may_handle.then(|| format!("put a `handle … with` for `{name}` around it")), may_add.then_some(add)];
-            let advice = ways.into_iter().flatten().reduce(|one, other| format!("{one}, or {other}"));
+            let advice = match self.cx.names.why_unnamed(self.file, Space::Effect, declared, home) {
+                Some(cause) => Some(format!("this is the `{declared}` of {}, but {cause}", module.name)),
+                None => ways.into_iter().flatten().reduce(|one, other| format!("{one}, or {other}")),
+            };
             self.cx.errors.get_mut(error).into_iter().for_each(|error| error.notes.extend(advice.clone()));
         }
     }

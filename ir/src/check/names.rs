@@ -192,6 +192,17 @@ impl<'a> Names<'a> {
         self.item_of(home, space, name).and(prefixes.map(|(prefix, _)| format!("{prefix}.{name}")).min())
     }
 
+    /// Why no plain import would give `file` a name for an item of `home`.
+    pub fn why_unnamed(&self, file: FileId, space: Space, name: &str, home: FileId) -> Option<&'static str> {
+        if self.spelling(file, space, name, home).is_some() {
+            None
+        } else if self.defined_in(home, space, name).is_some_and(|entry| entry.is_private) {
+            Some("it is private there")
+        } else {
+            self.nearest(file, space, name)[0].map(|_| "that name means another here, so import it with a prefix")
+        }
+    }
+
     /// Whether only `module` sees its constructor of this name.
     pub fn is_private_ctor(&self, module: FileId, name: &str) -> bool {
         self.defined_in(module, Space::Ctor, name).is_some_and(|entry| entry.is_private)

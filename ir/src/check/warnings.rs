@@ -95,8 +95,10 @@ impl Context<'_> {
             let other = self.names.find(decl.span.file, Space::Type, name)?;
             let message = format!("`{name}` is a new constructor of `{}` here, not the type `{name}`", decl.name);
             let warning = Diagnostic::new(Kind::ConstructorLikeType, decl.span, message);
+            let takes_arguments = matches!(other, Def::Type(other) if !self.types[other].generics.is_empty());
+            let more = if takes_arguments { format!(", and give `{name}` its arguments") } else { String::new() };
             (!matches!(other, Def::Type(other) if other == id))
-                .then(|| warning.note("to give a type another name, write `alias` in place of `type`"))
+                .then(|| warning.note(format!("to give a type another name, write `alias` in place of `type`{more}")))
         })
     }
 }

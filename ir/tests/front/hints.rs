@@ -5,7 +5,8 @@ use effc_ir::check::{Options, check};
 use effc_ir::diagnostic::{Diagnostic, Diagnostics};
 
 const COMMON: &str = include_str!("../rules/common.eir");
-const SHAPES: &str = "type Shape = Circle(Int) | Square(Int) effect Draw[s] { op draw(shape: s) }";
+const SHAPES: &str = "type Shape = Circle(Int) | Square(Int) effect Draw[s] { op draw(shape: s) }
+    private effect Secret { op secret() -> Int } fn secret_size() -> Int ! <Secret> { secret() }";
 
 /// The errors or warnings of a program, as they are printed.
 fn messages(text: &str) -> String {
@@ -58,6 +59,15 @@ fn hints_on_rows() {
     paste("type T[e] = T(fn() ! e) fn f(t: T[«Int→@»]) {}", &["such as"]);
     paste("fn f() ! «1→@» {}", &["looks like"]);
     paste("effect E«→[@]» { op o(f: fn() ! rest) }", &["the parameter"]);
+}
+
+#[test]
+fn no_hint_names_what_the_file_cannot() {
+    let shadowed = messages("import std.ref effect Heap { op x() } fn f() -> Int { ref_get(ref_new(1)) }");
+    assert!(shadowed.contains("import it with a prefix") && !shadowed.contains("add `"), "{shadowed}");
+    let hidden = messages(r#"import "shapes" fn f() -> Int { secret_size() }"#);
+    assert!(hidden.contains("it is private there") && !hidden.contains("add `"), "{hidden}");
+    assert!(messages("type Name = List").contains("give `List` its arguments"));
 }
 
 #[test]
