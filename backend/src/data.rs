@@ -37,7 +37,7 @@ impl Data {
             match step.op {
                 Op::NewRef(kind) => is_mutable[kind] = true,
                 Op::Prim(Prim::ShowStr) => shows_strings = true,
-                Op::Prim(Prim::StrFromCode) => makes_characters = true,
+                Op::Prim(Prim::StrFromCode | Prim::StrSlice) => makes_characters = true,
                 _ => {}
             }
         }

@@ -165,6 +165,8 @@ pub struct Function {
     pub result: Type,
     pub row: Row,
     pub body: Expr,
+    /// Whether it was declared with `const`, and so is worth computing just once.
+    pub is_constant: bool,
 }
 
 #[derive(Clone, Debug)]

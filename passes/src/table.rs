@@ -69,6 +69,7 @@ const OPTIMISE_EXPANDED: &[Step] = &[Repeat(tuning::optimise::LATE_ROUNDS, &[TAI
 
 const LOWERING: &[Step] = &[
     Run(LOWER),
+    Run(MEMOISE),
     Run(DEMOTE_TAIL_CALLS),
     Run(DEAD_WORDS),
     Run(SIMPLIFY_CFG),
@@ -174,6 +175,9 @@ passes! {
     LOWER = "lower", required, Machine,
         "Lay values out as words and cells",
         |unit| { unit.machine = machine::lower::run(&unit.fused.core, &unit.fused.shapes) };
+    MEMOISE = "memoise-constants", optional, Machine,
+        "Compute each constant at most once in a run",
+        |unit| { machine::memoise::run(&mut unit.machine) };
     DEMOTE_TAIL_CALLS = "demote-tail-calls", optional, Machine,
         "Keep the frame in a tail call that cannot recur, so that it may borrow",
         |unit| { machine::tail_calls::demote(&mut unit.machine) };
@@ -196,7 +200,7 @@ passes! {
         "Turn a short branch into selects",
         |unit| { machine::if_conversion::run(&mut unit.machine) };
     SINK_ALLOCATIONS = "sink-allocations", optional, Machine,
-        "Allocate only on the paths that use the cell",
+        "Build a cell or a string only on the paths that use it",
         |unit| { machine::sink::allocations(&mut unit.machine) };
     LOOP_TO_RECURSION = "loop-to-recursion", optional, Machine,
         "Turn a loop that only grows a chain of cells into calls, to keep those in frames",

@@ -15,6 +15,7 @@ use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, Signature, SourceLoc, StackSlot, Type, Value};
 use cranelift_codegen::isa::CallConv;
 use cranelift_entity::{EntityRef, SecondaryMap};
+use effc_ir::core::Prim;
 use effc_ir::machine::{Class, FuncId, Function, Kept, Op, Operand, StateId, Step, Var};
 use effc_ir::trail::Trail;
 use smallvec::SmallVec;
@@ -170,7 +171,7 @@ impl Body<'_> {
         self.emit.unit(func.index(), || signature_of(function))
     }
 
-    pub fn step(&mut self, step: &Step) {
+    pub fn step(&mut self, step: &Step, later: &[Step]) {
         let (args, results) = (self.words(&step.args), types_of(self.function, &step.results));
         let kind = if let Op::Load(kind, _) | Op::Item(kind, _) = step.op { Some(kind) } else { None };
         for (_, &cell) in step.args.iter().zip(&args).filter(|it| self.function.class_of(*it.0) == Class::Cell) {
@@ -186,6 +187,13 @@ impl Body<'_> {
                 self.emit.builder.set_srcloc(SourceLoc::default());
                 let registers: Values = self.emit.builder.inst_results(call).into();
                 self.receive(&step.results, &registers);
+            }
+            // Any other name for the string would have been given a reference before that drop.
+            Op::Prim(Prim::Concat)
+                if later.iter().take_while(|it| it.op == Op::Drop).any(|it| it.args[0] == step.args[1]) =>
+            {
+                let whole = self.emit.call_routine(Routine::ConcatLast, &args, &results);
+                self.bind(&step.results, &whole);
             }
             Op::Dup => self.emit.dup(args[0]),
             Op::Drop => self.emit.drop_cell(args[0]),

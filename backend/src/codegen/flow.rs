@@ -87,7 +87,7 @@ impl Body<'_> {
         self.arrays = std::mem::take(&mut self.flow.arrays[id]);
         for (at, step) in steps.iter().enumerate() {
             if step.op != Op::Dup || !self.updates.cancelled.contains(&(id, at)) {
-                self.step(step);
+                self.step(step, &steps[at + 1..]);
             }
         }
         self.poll(id);

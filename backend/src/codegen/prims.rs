@@ -21,6 +21,9 @@ pub fn routine(prim: Prim) -> Option<Routine> {
 
 impl Emitter<'_> {
     pub fn prim(&mut self, prim: Prim, args: &[Value], results: &[Type]) -> Option<Value> {
+        if let (Prim::StrSlice, &[string, from, to], true) = (prim, args, self.is_hot) {
+            return Some(self.slice([string, from, to]));
+        }
         if let Some(routine) = routine(prim) {
             let (args, in_context) = args.split_at(if prim == Prim::IndexError { 1 } else { args.len() });
             self.pass_in_context(in_context);

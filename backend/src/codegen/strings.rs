@@ -21,14 +21,31 @@ impl Emitter<'_> {
 
     pub fn character(&mut self, code: Value) -> Value {
         let is_other = self.compare(IntCC::UnsignedGreaterThanOrEqual, code, 128);
-        let ascii = |emit: &mut Self| {
-            let (base, offset) = (emit.base(), emit.builder.ins().imul_imm_s(code, CHARACTER_BYTES));
-            let first = emit.add(base, emit.generator.places.characters.into());
-            let string = emit.builder.ins().iadd(first, offset);
-            emit.dup(string);
-            string
-        };
-        self.usually(is_other, ascii, |emit| emit.call_slow_for_result(Routine::StrFromCode, &[code]))
+        self.usually(is_other, |emit| emit.ascii(code), |emit| emit.call_slow_for_result(Routine::StrFromCode, &[code]))
+    }
+
+    fn ascii(&mut self, code: Value) -> Value {
+        let (base, offset) = (self.base(), self.builder.ins().imul_imm_s(code, CHARACTER_BYTES));
+        let first = self.add(base, self.generator.places.characters.into());
+        let string = self.builder.ins().iadd(first, offset);
+        self.dup(string);
+        string
+    }
+
+    /// A slice of one ASCII character is static.
+    pub fn slice(&mut self, args @ [string, from, to]: [Value; 3]) -> Value {
+        let (other, rest, length) = (self.sibling(&[]), self.sibling(&[I64]), self.builder.ins().isub(to, from));
+        let is_longer = self.compare(IntCC::NotEqual, length, 1);
+        self.leave_if(is_longer, other, &[]);
+        let code = self.string_byte(string, from);
+        let is_other = self.compare(IntCC::UnsignedGreaterThanOrEqual, code, 128);
+        self.leave_if(is_other, other, &[]);
+        let character = self.ascii(code);
+        self.jump(rest, &[character]);
+        self.enter(other);
+        let part = self.call_routine(Routine::StrSlice, &args, &[I64]);
+        self.jump(rest, &part);
+        self.enter(rest)[0]
     }
 
     pub fn strings_equal(&mut self, a: Value, b: Value) -> Value {

@@ -61,6 +61,7 @@ impl Cell {
         newer set_newer Cell = NEWER;
         // Of a long string.
         prefix set_prefix Cell = TEXT + 8;
+        block set_block *mut u8 = TEXT + 16;
         next_free set_next_free Cell = NEXT_FREE;
     }
 

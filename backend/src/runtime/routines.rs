@@ -71,7 +71,7 @@ routines! {
     Repeat(run, array: Cell, count: usize) -> Cell = run.heap.repeat(array, count);
     Restore(run, patch: Cell) = run.heap.restore(patch);
     /// Leaves -1, 0 or 1 in the context.
-    StrCompare(run, left: Cell, right: Cell) = Ok(left.text().cmp(right.text())).map(|it| run.slow_result = it as u64);
+    StrCompare(run, left: Cell, right: Cell) = Ok(left.compare_text(right)).map(|it| run.slow_result = it as u64);
     Exp(run, x: f64) -> f64 = Ok(x.exp());
     Ln(run, x: f64) -> f64 = Ok(x.ln());
     Sin(run, x: f64) -> f64 = Ok(x.sin());
@@ -79,6 +79,8 @@ routines! {
     Atan2(run, y: f64, x: f64) -> f64 = Ok(y.atan2(x));
     Pow(run, x: f64, y: f64) -> f64 = Ok(x.powf(y));
     Concat(run, left: Cell, right: Cell) -> Cell = run.heap.concat(left, right);
+    /// The next step drops `right`.
+    ConcatLast(run, left: Cell, right: Cell) -> Cell = run.heap.concat_last(left, right);
     StrSlice(run, string: Cell, from: i64, to: i64) -> Cell = run.heap.slice(string, from, to);
     /// Leaves its result in the context.
     StrFromCode(run, code: i64) = run.heap.character(code).map(|it| run.slow_result = it.0 as u64);

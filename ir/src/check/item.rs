@@ -40,6 +40,7 @@ pub fn check_function(cx: &mut Context, prelude: Prelude, id: FnId, is_main: boo
         result: ty.result.clone(),
         row: ty.row.clone(),
         body: expr,
+        is_constant: syntax.is_constant,
     }
 }
 

@@ -9,7 +9,7 @@ impl Function {
         // Most functions never get a second block.
         let mut blocks = PrimaryMap::with_capacity(1);
         blocks.push(Block::default());
-        Function { name, vars: PrimaryMap::new(), blocks, host_op: None, is_bounded: false }
+        Function { name, vars: PrimaryMap::new(), blocks, host_op: None, is_bounded: false, is_constant: false }
     }
 
     pub fn fresh(&mut self) -> Var {

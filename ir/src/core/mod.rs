@@ -103,6 +103,8 @@ pub struct Function {
     pub host_op: Option<OpId>,
     /// Whether its recursion is known to end, so that it may become a loop that takes no space.
     pub is_bounded: bool,
+    /// Whether it is a `const`.
+    pub is_constant: bool,
 }
 
 #[derive(Clone, Debug, Default)]

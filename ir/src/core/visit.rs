@@ -146,6 +146,16 @@ impl super::Block {
 }
 
 impl Function {
+    /// Whether it is a constant that takes more than constructors to compute.
+    pub fn is_memoised(&self) -> bool {
+        let is_data = |expr: &Expr| matches!(expr, Expr::Ctor(..) | Expr::Closure(_));
+        self.is_constant && !self.exprs().all(is_data)
+    }
+
+    pub fn may_be_inlined(&self) -> bool {
+        self.host_op.is_none() && !self.is_memoised()
+    }
+
     pub fn params(&self) -> &[Var] {
         &self.blocks[BlockId::ENTRY].params
     }

@@ -79,7 +79,7 @@ pub enum Form {
 
 #[derive(Clone, Debug)]
 pub enum Static {
-    /// A bare cell, a record of constants, or an empty array.
+    /// A bare cell, a record of constants, an empty array, or the mutable cell of a `const`.
     Cell(Kind, Operands),
     Str(String),
 }
@@ -93,6 +93,8 @@ pub struct Function {
     pub results: Vec<Class>,
     /// As for [`core::Function`](crate::core::Function).
     pub is_bounded: bool,
+    /// Whether it is a constant that is worth computing just once.
+    pub is_constant: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -331,6 +333,7 @@ impl Function {
             states: [State::default()].into_iter().collect(),
             results,
             is_bounded: false,
+            is_constant: false,
         }
     }
 

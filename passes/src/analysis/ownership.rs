@@ -139,7 +139,9 @@ impl<'a> Rules<'a> {
             }
             _ => {
                 results.for_each(|(.., result)| self.facts.assert((COUNTED, result)));
-                let stored = self.cells(&step.args).filter(|&(at, ..)| stores(&step.op, at));
+                // A string that dies there may grow at its front.
+                let grows = step.op == Op::Prim(Prim::Concat);
+                let stored = self.cells(&step.args).filter(|&(at, ..)| grows || stores(&step.op, at));
                 stored.for_each(|(.., arg)| self.facts.assert((WANTED, arg)));
             }
         }

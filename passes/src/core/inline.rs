@@ -122,7 +122,7 @@ impl Inliner<'_> {
             inline_calls_deeply(&mut function, |call| {
                 let (callee, summary) = (&self.program.functions[call.callee], self.summaries[call.callee]);
                 let fits = summary.size <= MAX_CALLEE && size + summary.size <= MAX_CALLER;
-                (summary.calls == 1 && call.callee < func && fits && callee.host_op.is_none()).then(|| {
+                (summary.calls == 1 && call.callee < func && fits && callee.may_be_inlined()).then(|| {
                     size += summary.size;
                     absorbed.push(call.callee);
                     callee
@@ -181,7 +181,7 @@ impl Inliner<'_> {
 
     fn is_inlinable(&self, func: FuncId) -> bool {
         let Summary { size, is_recursive, .. } = self.summaries[func];
-        !is_recursive && size <= MAX_CALLEE && self.program.functions[func].host_op.is_none()
+        !is_recursive && size <= MAX_CALLEE && self.program.functions[func].may_be_inlined()
     }
 
     /// By how much inlining a call would grow the program, if that is worth it.

@@ -92,7 +92,7 @@ impl Fuser<'_> {
         let function = self.function(func);
         self.info[func].is_inlined = function.size() <= limit
             && !doubles
-            && function.host_op.is_none()
+            && function.may_be_inlined()
             && !matches!(self.info[func].origin, Origin::Pinned | Origin::Root(..))
             && !self.callees(func).contains(&func);
     }

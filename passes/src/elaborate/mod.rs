@@ -159,7 +159,7 @@ impl<'a> Elaborator<'a> {
         self.uses.index(&function.body);
         let mut body = Body::new(self, copy, &function.locals, name, &function.result);
         function.params.iter().for_each(|&local| body.add_param(local));
-        body.finish(&[], &function.body)
+        core::Function { is_constant: function.is_constant, ..body.finish(&[], &function.body) }
     }
 
     fn write_clause(&mut self, copy: CopyId, id: HandlerId, part: PartKind, kind: ClauseKind) -> core::Function {

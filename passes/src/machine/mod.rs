@@ -11,6 +11,7 @@ pub mod if_conversion;
 pub mod loop_idioms;
 pub mod loop_to_recursion;
 pub mod lower;
+pub mod memoise;
 pub mod merge_functions;
 pub mod modular_sums;
 pub mod move_out;

@@ -6,12 +6,14 @@
 
 use crate::cfg::{Reach, sink};
 use crate::parallel;
+use effc_ir::core::Prim;
 use effc_ir::machine::{Op, Program, Step};
 
 pub fn allocations(program: &mut Program) {
-    parallel::each(&mut program.functions, |_, function| {
-        sink(function, Reach::OtherState, |step| matches!(step.op, Op::New(_)))
-    });
+    use Prim::{Concat, ShowFloat, ShowInt, ShowStr, StrSlice};
+    let allocates =
+        |step: &Step| matches!(step.op, Op::New(_) | Op::Prim(Concat | StrSlice | ShowInt | ShowFloat | ShowStr));
+    parallel::each(&mut program.functions, |_, function| sink(function, Reach::OtherState, allocates));
 }
 
 /// Made late, the result of a step on one variable can take that variable's register.

@@ -91,7 +91,8 @@ impl<'a> Forward<'a> {
                 }
             }
         }
-        let mut new = Function { host_op: old.host_op, is_bounded: old.is_bounded, ..Function::new(old.name) };
+        let &Function { name, host_op, is_bounded, is_constant, .. } = old;
+        let mut new = Function { host_op, is_bounded, is_constant, ..Function::new(name) };
         new.vars.reserve(old.vars.len());
         new.blocks.reserve(order.len());
         Forward {

@@ -77,7 +77,8 @@ impl Module<'_> {
     fn function(&mut self, func: FuncId) -> Function {
         let (source, signature) = (&self.source.functions[func], &self.shapes.functions[func]);
         let results = self.layouts[signature.result].classes.to_vec();
-        let function = Function { is_bounded: source.is_bounded, ..Function::new(self.name(source.name), results) };
+        let (is_bounded, is_constant) = (source.is_bounded, source.is_memoised());
+        let function = Function { is_bounded, is_constant, ..Function::new(self.name(source.name), results) };
         let mut translator = Translator {
             module: self,
             source,

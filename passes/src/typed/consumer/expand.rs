@@ -208,7 +208,17 @@ impl Pass<'_> {
         let params = params.iter().chain(&captured).map(|param| resugar.local(param)).collect();
         let body = resugar.expr(Some(&code.parts[0]).filter(|body| !body.mentions(|var| var == name))?);
         let (name, generics, locals) = (name.0.to_string(), self.walk.generics.clone(), resugar.locals);
-        self.items.program.functions.push(Function { name, span, generics, locals, params, result, row, body });
+        self.items.program.functions.push(Function {
+            name,
+            span,
+            generics,
+            locals,
+            params,
+            result,
+            row,
+            body,
+            is_constant: false,
+        });
         code.parts.pop()
     }
 }
