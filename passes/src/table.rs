@@ -60,6 +60,7 @@ const OPTIMISE: &[Step] = &[
     // Loops come later, since they hide a function's first test from its callers.
     Run(EARLY_INLINE),
     Run(DEFOREST),
+    Run(STREAMS),
     Run(CALL_PATTERNS),
     Run(SPLIT_CALLS),
     Repeat(tuning::optimise::MAX_ROUNDS, &[TAIL_RECURSION, INLINE, DEAD_ARGUMENTS]),
@@ -148,6 +149,9 @@ passes! {
     DEFOREST = "deforest", optional, Core,
         "Fuse the producer of a list or tree with its one consumer",
         |unit| { core::deforest::run(&mut unit.fused.core) };
+    STREAMS = "streams", optional, Core,
+        "Keep the arguments of a cheap producer in the place of its list",
+        |unit| { core::streams::run(&mut unit.fused.core) };
     CALL_PATTERNS = "call-patterns", optional, Core,
         "Copy a function for the constructor that it is called with",
         |unit| { core::call_patterns::run(&mut unit.fused.core) };

@@ -184,6 +184,8 @@ pub mod inline {
 }
 
 pub mod deforest {
+    /// The largest producer that runs a step at a time: its work at each `match`, against a cell for each item.
+    pub const MAX_STEP: usize = 16;
     /// The largest producer and consumer that are copied into one function: compile time against allocations.
     pub const MAX_PRODUCER: usize = 1000;
     pub const MAX_CONSUMER: usize = 1000;

@@ -7,4 +7,5 @@ pub mod expand;
 pub mod inline;
 pub mod shapes;
 pub mod split_calls;
+pub mod streams;
 pub mod tail_recursion;

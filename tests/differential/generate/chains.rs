@@ -69,7 +69,7 @@ impl Writer {
         let (depth, k) = (self.0.below(4), self.0.below(30));
         let list = self.list(depth);
         let between = self.0.weighted(&[(6, ""), (1, "print(\"-\");"), (1, "let _ = 1 / (b - 6);")]);
-        let consumer = match self.0.below(9) {
+        let consumer = match self.0.below(13) {
             0 => "sum(xs)".into(),
             1 => "(length(xs), sum(xs))".into(),
             2 => "if a < b % 4 { length(xs) } else { sum(xs) }".into(),
@@ -78,6 +78,11 @@ impl Writer {
             5 => format!("find(xs, |x| !({}))", self.test()),
             6 => format!("handle for_each(xs, |x| put(get() * 3 + ({}))) with final_state(1)", self.number()),
             7 => format!("handle for_each(xs, |x| if x > {k} {{ throw(x) }}) with throw_to_result()"),
+            8 | 9 => format!("stream_take(handle for_each(xs, |x| yield({})) with to_stream(), 4)", self.number()),
+            10 => format!(
+                "map([xs, [], skip(xs, {k} % 4)], |ys| match ys {{ [_, y, ..rest] => y + length(rest), _ => 0 }})"
+            ),
+            11 => "(sum(xs), Some(xs) == Some(skip(xs, a)))".into(),
             _ => "xs".to_owned(),
         };
         format!("{{ let xs = {list}; {between} {consumer} }}")

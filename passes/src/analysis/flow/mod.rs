@@ -106,6 +106,12 @@ impl Flow {
         self.table.view(class).1.map(|contents| contents.closures.iter().map(|it| *it.0).collect()).unwrap_or_default()
     }
 
+    /// The classes of the fields and items of the values in a class.
+    pub fn parts(&mut self, class: Class) -> Vec<Class> {
+        let Some(contents) = self.table.view(class).1 else { return Vec::new() };
+        contents.built.iter().flat_map(|it| it.1.iter()).chain(contents.element).collect()
+    }
+
     pub fn can_run(&self, func: FuncId, block: BlockId) -> bool {
         self.seen[func].as_ref().is_some_and(|seen| seen.blocks[block.index()])
     }
