@@ -75,10 +75,17 @@ struct Forward<'a> {
     copies_in_a_row: usize,
 }
 
+/// A map that grows an entry at a time shows in the time to compile.
+fn filled<K: EntityRef, V: Clone + Default>(count: usize) -> SecondaryMap<K, V> {
+    let mut map = SecondaryMap::new();
+    map.resize(count);
+    map
+}
+
 impl<'a> Forward<'a> {
     fn new(old: &'a Function, order: &[BlockId]) -> Self {
-        let mut blocks: SecondaryMap<BlockId, OldBlock> = SecondaryMap::with_capacity(old.blocks.len());
-        let mut last_use = SecondaryMap::with_capacity(old.vars.len());
+        let mut blocks: SecondaryMap<BlockId, OldBlock> = filled(old.blocks.len());
+        let mut last_use = filled(old.vars.len());
         for (position, &block) in order.iter().enumerate() {
             blocks[block].position = position + 1;
             old.blocks[block].each_use(|var| last_use[var] = position + 1);
@@ -101,7 +108,7 @@ impl<'a> Forward<'a> {
             blocks,
             last_use,
             values: vec![Atom::UNIT; old.vars.len()],
-            known: SecondaryMap::with_capacity(old.vars.len()),
+            known: filled(old.vars.len()),
             edges: old.blocks.keys().map(|_| SmallVec::new()).collect(),
             available: Available::new(order.len()),
             copies_in_a_row: 0,
