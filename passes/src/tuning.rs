@@ -202,6 +202,11 @@ pub mod deforest {
 pub mod call_patterns {
     /// What the copies of one function may add up to, and those of the whole program beyond its own size.
     pub const MAX_GROWTH: usize = 500;
+    /// A function is split into at most so many parts, so many times over, if it grows by at most one part in
+    /// `SPLIT_SHARE`: code against a test and an argument.
+    pub const MAX_PARTS: usize = 4;
+    pub const SPLIT_ROUNDS: usize = 2;
+    pub const SPLIT_SHARE: usize = 2;
 }
 
 pub mod layout {
