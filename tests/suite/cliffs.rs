@@ -9,6 +9,7 @@ trials![
     edits_of_the_interpreter_stay_in_proportion,
     edits_of_the_database_stay_in_proportion,
     an_operation_allocates_nothing_for_the_handlers_that_it_passes,
+    a_resumption_reuses_the_records_of_its_handlers,
     the_advice_for_a_recursion_works,
     the_advice_for_too_many_copies_works,
     the_advice_for_a_handler_between_two_works,
@@ -68,6 +69,16 @@ fn an_operation_allocates_nothing_for_the_handlers_that_it_passes() -> Outcome {
         let output = folder.effc(&format!("run --stats {flags} a.eir 40"))?;
         output.prints("10040\n")?.require(output.stat("allocations")? < 200, "a few allocations for each handler")?;
     }
+    Ok(())
+}
+
+fn a_resumption_reuses_the_records_of_its_handlers() -> Outcome {
+    let allocations = |flags: &str| {
+        let line = format!("run --stats {flags} benches/everyday/scheduler.eir 10 1000");
+        run(effc(words(&line)).env_remove("EFFC_VERIFY"), "")?.exits(0)?.stat("allocations")
+    };
+    let (fused, general) = (allocations("")?, allocations("--no-fuse")?);
+    assert!(general <= 3 * fused, "{general} allocations on the general path, and {fused} fused");
     Ok(())
 }
 

@@ -100,7 +100,7 @@ prims! {
     /// Structural `==`. It is expanded into functions before lowering, as is `Show`.
     Equal,
     Show,
-    /// True only if both operands are the very same cell. False is always allowed.
+    /// True only if both operands are the very same cell, or consist of the same words. False is always allowed.
     Same,
     /// Keeps its operands alive up to here, so that the calls before it may borrow them. It gives `()`.
     Keep,

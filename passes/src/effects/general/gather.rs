@@ -115,6 +115,8 @@ impl Fuser<'_> {
     fn register(&mut self, group: Group) -> Rc<Group> {
         let slots = &mut self.elaborator.core.ctors[group.ctors.slots];
         (slots.arity, slots.is_boxed) = (group.slots.len(), group.slots.len() > MAX_UNBOXED_SLOTS);
+        // Each continuation holds its records, and each resumption passes them on.
+        self.elaborator.core.ctors[group.ctors.node].is_boxed = group.reinstalls;
         let group = Rc::new(group);
         self.general.groups.push(group.clone());
         group

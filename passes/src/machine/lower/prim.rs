@@ -43,17 +43,27 @@ impl Translator<'_, '_> {
         self.emit(results, Op::Prim(prim), args);
     }
 
+    /// Values that are not boxed are the same if each of their words is.
     fn same(&mut self, result: Var, args: &[Atom]) {
-        let shapes = &self.signature.vars;
+        let (shapes, mut all) = (&self.signature.vars, Operand::Int(0));
         if let [Atom::Var(a), Atom::Var(b)] = *args
             && shapes[a] == shapes[b]
-            && self.module.layouts[shapes[a]].is_boxed
+            && !self.module.layouts[shapes[a]].classes.contains(&Class::Float)
         {
-            let (cells, results) = (smallvec![self.words[a][0], self.words[b][0]], self.declare(&[result]));
-            self.emit(results, Op::Same, cells);
-        } else {
-            self.words[result] = smallvec![Operand::Int(0)];
+            all = Operand::Int(1);
+            for (at, (a, b)) in self.words[a].clone().into_iter().zip(self.words[b].clone()).enumerate() {
+                let test = if self.function.class_of(a) == Class::Cell { Op::Same } else { Op::Prim(Prim::IntEqual) };
+                let is_same = self.test(test, [a, b]);
+                all = if at == 0 { is_same } else { self.test(Op::Prim(Prim::BitAnd), [all, is_same]) };
+            }
         }
+        self.words[result] = smallvec![all];
+    }
+
+    fn test(&mut self, op: Op, args: [Operand; 2]) -> Operand {
+        let result = self.function.fresh(Class::Int);
+        self.emit(smallvec![result], op, Operands::from_slice(&args));
+        result.into()
     }
 
     /// str_length("ab")   ==>   2          "" ++ s   ==>   s          show("a")   ==>   "\"a\""
