@@ -71,16 +71,21 @@ impl Heap {
         self.copy_array(array, entry, if is_shared { wanted } else { wanted.max(2 * length) })
     }
 
-    /// Takes an unshared array that is no patch, and pushes its last item `count` more times.
-    pub fn repeat(&mut self, mut array: Cell, count: usize) -> Step<Cell> {
-        let (entry, length) = (self.entry(array.kind()), array.length());
+    /// Takes an array that was just pushed to, and pushes its last item `count` more times.
+    pub fn repeat(&mut self, mut array: Cell, mut count: usize) -> Step<Cell> {
+        let entry = self.entry(array.kind());
+        // A patch refers to it, and differs from it in one item only.
+        while count > 0 && array.count() > 1 {
+            array = self.own_array(array, array.length())?;
+            array.repeat_last(entry, 1);
+            count -= 1;
+        }
+        let length = array.length();
         if array.has_items_inline() && length + count > array.capacity() {
             array = self.copy_array(array, entry, (length + count).max(2 * length))?;
         }
         self.make_room(array, length + count - 1)?;
-        array.repeat_item(entry, length - 1, count);
-        array.set_length(length + count);
-        array.set_bound(length + count);
+        array.repeat_last(entry, count);
         Ok(array)
     }
 
@@ -279,6 +284,13 @@ impl Cell {
     #[inline]
     fn dup_items(self, entry: KindEntry) {
         (0..entry.cells as usize).for_each(|word| self.column(entry, word).for_each(Cell::dup));
+    }
+
+    fn repeat_last(self, entry: KindEntry, count: usize) {
+        let length = self.length();
+        self.repeat_item(entry, length - 1, count);
+        self.set_length(length + count);
+        self.set_bound(length + count);
     }
 
     /// Leaves `other` as a patch for `index` that points here. No count changes.
